@@ -1,10 +1,8 @@
 import errno
-import json
 import os
 import shutil
 import signal
 import time
-from pathlib import Path
 
 import numpy as np
 import optax
@@ -54,19 +52,6 @@ def test_a_saved_study_opens_whole_and_is_not_run_again(tmp_path, chunks):
 def test_a_network_is_saved_too(tmp_path, write):
     run(tmp_path / "out", system=write(TRIANGLE, "case.m"), population=20)
     assert jd.solve(jd.open_study(tmp_path / "out").problem).cost == pytest.approx(2100)
-
-
-@pytest.mark.quick
-def test_format_1_still_opens(tmp_path):
-    folder = Path(__file__).parents[1] / "data" / "format-1"
-    found, then = jd.open_study(folder), json.loads(folder.with_suffix(".json").read_text())
-    now = json.loads(json.dumps(found.to_dict()))
-    for old, new in zip(then["results"], now["results"], strict=True):
-        assert old.items() <= new.items()
-    for result in found:
-        np.testing.assert_allclose(found.problem.cost(result.dispatches), result.costs)
-        np.testing.assert_allclose(result.history[:, -1], result.costs)
-        assert jd.audit(found.problem.with_demand(result.demand), result.dispatches[0]).feasible
 
 
 @pytest.mark.parametrize(

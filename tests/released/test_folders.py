@@ -1,0 +1,73 @@
+"""Folders that released versions saved open, resume, and answer their original commands."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import jaxdispatch as jd
+from tests.own import RandomWalk
+
+DATA = Path(__file__).parents[1] / "data"
+
+# Beside each of these folders lies what its command printed with --json, run to its end by 0.1.0.
+FINISHED = (
+    "study gaing6 -a qpso -a pso:inertia=0.7 --runs 3 --population 5 --iterations 8 "
+    "--sweep demand=1100,1263"
+)
+# Killed with qpso done, five runs of deb-qpso done and two under way, and the rest not begun.
+UNFINISHED = (
+    "study sinha13 -a qpso -a deb-qpso -a iqea -a qa-pso --runs 7 --population 5 "
+    "--evaluations 200 --history 6"
+)
+
+
+def printed_then(name):
+    return json.loads((DATA / f"{name}.json").read_text())
+
+
+@pytest.fixture
+def copy_of(tmp_path):
+    return lambda name: shutil.copytree(DATA / name, tmp_path / name)
+
+
+@pytest.mark.quick
+def test_a_finished_study_opens_whole():
+    found = jd.open_study(DATA / "format-1")
+    now = json.loads(json.dumps(found.to_dict()))
+    for old, new in zip(printed_then("format-1")["results"], now["results"], strict=True):
+        assert old.items() <= new.items()
+    for result in found:
+        np.testing.assert_allclose(found.problem.cost(result.dispatches), result.costs)
+        np.testing.assert_allclose(result.history[:, -1], result.costs)
+        assert jd.audit(found.problem.with_demand(result.demand), result.dispatches[0]).feasible
+
+
+@pytest.mark.quick
+def test_a_finished_study_answers_its_command(command, copy_of):
+    code, out, err = command(*FINISHED.split(), "--out", copy_of("format-1"), "--json")
+    assert (code, err) == (0, "")
+    assert printed_then("format-1").items() <= json.loads(out).items()
+
+
+def test_an_unfinished_study_resumes_as_it_was_meant(command, copy_of):
+    folder, then = copy_of("format-1-unfinished"), printed_then("format-1-unfinished")["results"]
+    code, out, _ = command(*UNFINISHED.split(), "--out", folder, "--json")
+    now = json.loads(out)["results"]
+    assert code == 0 and now[0]["dispatches"] == then[0]["dispatches"]
+    assert now[1]["dispatches"][:5] == then[1]["dispatches"][:5]
+    for old, new in zip(then, now, strict=True):
+        for field in ("algorithm", "parameters", "evaluations", "feasible"):
+            assert old[field] == new[field]
+        np.testing.assert_allclose(new["costs"], old["costs"], rtol=1e-6)
+    assert json.loads(command(*UNFINISHED.split(), "--out", folder, "--json")[1])["results"] == now
+    assert [result.costs.tolist() for result in jd.open_study(folder)] == [r["costs"] for r in now]
+
+
+def test_a_study_of_objects_answers_its_call(copy_of):
+    folder = copy_of("format-1-python")
+    algorithms = [RandomWalk(), jd.DEBQPSO(population=4)]
+    found = jd.study(jd.load("gaing6"), algorithms, runs=2, history=3, out=folder)
+    assert found.to_dict() == jd.open_study(DATA / "format-1-python").to_dict()

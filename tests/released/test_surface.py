@@ -1,0 +1,61 @@
+"""A program that was written against a release keeps working."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import jaxdispatch as jd
+from tests.released.surface import surface
+
+RELEASES = sorted((Path(__file__).parents[1] / "data").glob("surface-*.json"))
+
+# Defaults that were corrected since, with the reason.
+CORRECTED = {}
+
+
+def lost(then, now, path=()):
+    """The paths to whatever `then` has that `now` lacks or has otherwise."""
+    if not isinstance(then, dict) or not isinstance(now, dict):
+        return [] if then == now else [path]
+    return [
+        place
+        for key, value in then.items()
+        for place in (lost(value, now[key], (*path, key)) if key in now else [(*path, key)])
+    ]
+
+
+@pytest.fixture(scope="module")
+def today():
+    return surface()
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.stem)
+def test_nothing_released_is_lost_or_newly_required(release, today):
+    then = json.loads(release.read_text())
+    assert set(lost(then, today)) == set(CORRECTED)
+    for name, arguments in then["python"].items():
+        added = {key: v for key, v in today["python"][name].items() if key not in arguments}
+        assert [key for key, (_, default) in added.items() if default == "required"] == []
+
+
+def test_a_loss_is_noticed():
+    then = {"study": {"runs": [None, "50"], "seed": [None, "0"]}, "solve": {}}
+    assert lost(then, {"study": {"runs": [None, "30"], "new": 1}}) == [
+        ("study", "runs"),
+        ("study", "seed"),
+        ("solve",),
+    ]
+
+
+@pytest.mark.parametrize(
+    "handler",
+    [
+        "penalty:balance_weight=9,zone_weight=2,inward=0.1",
+        "reposition:delta_first=1,delta_last=0.1,sweeps=3",
+    ],
+)
+def test_the_handlers_keep_their_parameters(handler):
+    problem = jd.load("gaing6")
+    changed, usual = (jd.with_constraints(problem, h) for h in (handler, handler.split(":")[0]))
+    assert changed.handler != usual.handler
