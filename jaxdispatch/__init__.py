@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from jaxdispatch.algorithms.qapso import QAPSO
     from jaxdispatch.algorithms.qea import QEA
     from jaxdispatch.algorithms.qpso import HQPSO, QPSO
-    from jaxdispatch.algorithms.valve_search import ValveSearch
+    from jaxdispatch.algorithms.valve_search.annealing import ValveSearch
     from jaxdispatch.constraints.evaluation import Best, evaluate, with_constraints
     from jaxdispatch.core.precision import float64
     from jaxdispatch.exact.claims import audit
@@ -36,11 +36,11 @@ if TYPE_CHECKING:
         plot_dispatch,
         plot_success,
     )
-    from jaxdispatch.studies.results import Result
-    from jaxdispatch.studies.run import study
-    from jaxdispatch.studies.saved import open_study
-    from jaxdispatch.studies.statistics import friedman
-    from jaxdispatch.studies.study import Study
+    from jaxdispatch.results import study
+    from jaxdispatch.results.result import Result
+    from jaxdispatch.results.statistics import friedman
+    from jaxdispatch.results.study import Study
+    from jaxdispatch.saving.folder import open_study
 
 _HOMES = {
     "algorithms.de": ["DE"],
@@ -51,7 +51,7 @@ _HOMES = {
     "algorithms.qapso": ["QAPSO"],
     "algorithms.qea": ["QEA"],
     "algorithms.qpso": ["HQPSO", "QPSO"],
-    "algorithms.valve_search": ["ValveSearch"],
+    "algorithms.valve_search.annealing": ["ValveSearch"],
     "constraints.evaluation": ["Best", "evaluate", "with_constraints"],
     "core.precision": ["float64"],
     "exact.claims": ["audit"],
@@ -64,11 +64,11 @@ _HOMES = {
     "readers.load": ["load"],
     "reporting.page": ["report"],
     "reporting.plots": ["plot_convergence", "plot_costs", "plot_dispatch", "plot_success"],
-    "studies.results": ["Result"],
-    "studies.run": ["study"],
-    "studies.saved": ["open_study"],
-    "studies.statistics": ["friedman"],
-    "studies.study": ["Study"],
+    "results.result": ["Result"],
+    "studies": ["study"],
+    "saving.folder": ["open_study"],
+    "results.statistics": ["friedman"],
+    "results.study": ["Study"],
 }
 
 __all__ = [

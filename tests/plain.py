@@ -9,7 +9,7 @@ import numpy as np
 
 import jaxdispatch as jd
 
-SYSTEMS_FOLDER = Path(jd.__file__).parent / "readers" / "systems"
+SYSTEMS_FOLDER = Path(jd.__file__).parent / "systems"
 
 # Demand in MW and optimum in $/h, from other solvers: a refined piecewise-linear under-estimator
 # in HiGHS, SCIP for gaing6 and gaing15, and a convex Lagrangian for su20. chiang10 and wu40 are

@@ -8,18 +8,46 @@ import jaxdispatch as jd
 
 pytestmark = pytest.mark.quick
 
-LAYERS = ["model", "core", "constraints", "algorithms", "studies", "reporting", "cli"]
+# What each package may import, besides itself and `model`.
+MAY_IMPORT = {
+    "model": "",
+    "systems": "",
+    "readers": "systems",
+    "exact": "",
+    "core": "",
+    "constraints": "core",
+    "algorithms": "constraints core",
+    "results": "exact",
+    "saving": "results exact",
+    "running": "algorithms constraints core results saving",
+    "studies": "running saving results constraints core exact",
+    "reporting": "results saving readers",
+}
+
+
+def imports():
+    """For each module, the modules of ours that it imports anywhere, type checking included."""
+    root = Path(jd.__file__).parent
+    paths = {".".join(p.relative_to(root).with_suffix("").parts): p for p in root.rglob("*.py")}
+    found = {}
+    for module, path in paths.items():
+        nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        named = [
+            name.removeprefix("jaxdispatch.")
+            for node in nodes
+            if isinstance(node, ast.ImportFrom)
+            for name in (node.module, *(f"{node.module}.{alias.name}" for alias in node.names))
+        ]
+        found[module] = set(named) & set(paths)
+    return found
 
 
 def test_imports_run_one_way():
-    allowed = {layer: set(LAYERS[: at + 1]) for at, layer in enumerate(LAYERS)}
-    allowed |= {side: {side, "model"} for side in ("readers", "exact")}
-    for layer in ("studies", "reporting", "cli"):
-        allowed[layer] |= {"exact", "readers", "version"}
-    for path in Path(jd.__file__).parent.glob("*/*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("jaxdispatch."):
-                assert node.module.split(".")[1] in allowed[path.parent.name], (path, node.module)
+    for module, imported in imports().items():
+        package = module.split(".")[0]
+        if package not in ("cli", "version", "__init__", "__main__"):
+            allowed = {package, "model", "version", *MAY_IMPORT[package].split()}
+            assert {name.split(".")[0] for name in imported} <= allowed, module
 
 
 def test_importing_is_polite_and_solving_needs_no_jax(python):

@@ -20,7 +20,7 @@ import jaxdispatch as jd
 from benchmarks.evosax_runs import compiled_runs, our_objective
 from benchmarks.measure import timed
 from benchmarks.serial_objective import serial_objective
-from jaxdispatch.studies.devices import cores
+from jaxdispatch.running.devices import cores
 
 SECONDS, RUNS, PILOT_RUNS, POPULATION = 4.0, 50, 5, 60
 HANDLERS = ("slack", "cheapest")

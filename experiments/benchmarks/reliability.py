@@ -10,7 +10,7 @@ import numpy as np
 from output import print_table
 
 import jaxdispatch as jd
-from jaxdispatch.readers.bundled import SYSTEMS
+from jaxdispatch.systems.catalogue import SYSTEMS
 
 SEED = 2026
 

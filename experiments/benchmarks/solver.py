@@ -7,7 +7,7 @@ from output import print_table
 
 import jaxdispatch as jd
 from benchmarks.measure import timed
-from jaxdispatch.readers.bundled import SYSTEMS
+from jaxdispatch.systems.catalogue import SYSTEMS
 
 SCIP_SECONDS = 60
 

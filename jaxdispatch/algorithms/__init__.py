@@ -1,1 +1,1 @@
-"""The optimizers, one file each, with their shared parts and the named presets."""
+"""The optimizers: an entry for each family, the named presets, and the shared `parts`."""

@@ -5,7 +5,13 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxdispatch.algorithms.swarm import Algorithm, Points, evaluate_at, first_population, points
+from jaxdispatch.algorithms.parts.swarm import (
+    Algorithm,
+    Points,
+    evaluate_at,
+    first_population,
+    points,
+)
 from jaxdispatch.constraints.evaluation import Best
 from jaxdispatch.core.fast import choose
 from jaxdispatch.core.random import Stream, below, distinct, uniform, uniforms

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxdispatch.algorithms.parts.schedules import Schedule, progress_of, schedule, value_at
+from jaxdispatch.algorithms.parts.swarm import Algorithm, first_population
+from jaxdispatch.algorithms.parts.transposons import transpose
 from jaxdispatch.algorithms.qpso import collapse
-from jaxdispatch.algorithms.schedules import Schedule, progress_of, schedule, value_at
-from jaxdispatch.algorithms.swarm import Algorithm, first_population
-from jaxdispatch.algorithms.transposons import transpose
 from jaxdispatch.constraints.evaluation import Best, evaluate, evaluations_each
 from jaxdispatch.constraints.reposition import Reposition
 from jaxdispatch.core.fast import choose, stored, sum_before

@@ -3,8 +3,8 @@
 import jax.numpy as jnp
 from jax import Array
 
+from jaxdispatch.algorithms.parts.swarm import Algorithm, Points, better_of, evaluate_at
 from jaxdispatch.algorithms.pso import Swarm, accelerate, first_swarm, landed
-from jaxdispatch.algorithms.swarm import Algorithm, Points, better_of, evaluate_at
 from jaxdispatch.constraints.evaluation import evaluations_each
 from jaxdispatch.core.fast import choose
 from jaxdispatch.core.random import Stream, distinct, uniform, uniform_pair, uniforms

@@ -14,7 +14,7 @@ FAMILIES = {
     "DEBQPSO": "debqpso",
     "QEA": "qea",
     "DE": "de",
-    "ValveSearch": "valve_search",
+    "ValveSearch": "valve_search.annealing",
 }
 """Each family's class, and the module that holds it."""
 

@@ -3,8 +3,8 @@
 import jax.numpy as jnp
 from jax import Array
 
+from jaxdispatch.algorithms.parts.swarm import Algorithm, Points, evaluate_at
 from jaxdispatch.algorithms.pso import Swarm, accelerate, first_swarm, landed
-from jaxdispatch.algorithms.swarm import Algorithm, Points, evaluate_at
 from jaxdispatch.core.random import Stream, distinct, uniform_pair, uniforms
 from jaxdispatch.core.settings import choice, coefficient, count, settings
 from jaxdispatch.model.problem import Problem

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxdispatch.algorithms.schedules import progress_of
-from jaxdispatch.algorithms.swarm import Algorithm
+from jaxdispatch.algorithms.parts.schedules import progress_of
+from jaxdispatch.algorithms.parts.swarm import Algorithm
 from jaxdispatch.constraints.evaluation import Best, evaluate
 from jaxdispatch.core.fast import abs_sin_pi, choose, stored
 from jaxdispatch.core.random import Stream, below, bits, uniforms

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxdispatch.algorithms.schedules import Schedule, schedule, value_at
-from jaxdispatch.algorithms.swarm import (
+from jaxdispatch.algorithms.parts.schedules import Schedule, schedule, value_at
+from jaxdispatch.algorithms.parts.swarm import (
     Algorithm,
     Points,
     better_of,

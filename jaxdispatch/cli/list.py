@@ -8,7 +8,7 @@ from jaxdispatch.algorithms.presets import PRESETS
 from jaxdispatch.cli.options import json_option, print_json
 from jaxdispatch.constraints.names import HANDLERS
 from jaxdispatch.core.specs import write_assignments
-from jaxdispatch.readers.bundled import SYSTEMS
+from jaxdispatch.systems.catalogue import SYSTEMS
 
 
 @click.command("list")

@@ -10,7 +10,7 @@ import click
 @click.option("--out", metavar="DIR", help="Where to write.  [default: the first DIR's report/]")
 def report(folders: tuple[str, ...], out: str | None) -> int:
     """Write an HTML page, CSV and LaTeX tables and vector figures for saved studies."""
-    from jaxdispatch.studies.saved import open_study
+    from jaxdispatch.saving.folder import open_study
 
     studies = [open_study(folder) for folder in folders]
 

@@ -22,7 +22,7 @@ from jaxdispatch.cli.options import json_option, print_json, takes_system
 def solve(problem: Any, time_limit: float, method: str, as_json: bool) -> int:
     """Find the least cost of SYSTEM, with a proven lower bound."""
     from jaxdispatch.exact.solve import solve as solved
-    from jaxdispatch.studies.summary import dispatch_table
+    from jaxdispatch.results.summary import dispatch_table
 
     solution = solved(problem, time_limit=time_limit, method=method)
     if as_json:

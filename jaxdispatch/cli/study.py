@@ -93,8 +93,8 @@ def study(
     with stdout_to_stderr() if joins else nullcontext():
         prints = join_cluster(*cluster) if joins else True
         use_compilation_cache()
-        from jaxdispatch.studies.entrants import named, with_changes
-        from jaxdispatch.studies.run import study as run
+        from jaxdispatch.running.entrants import named, with_changes
+        from jaxdispatch.studies import study as run
 
         found = run(problem, with_changes(named(algorithms), changes), sweep=axes, **options)
     if prints and as_json:
@@ -105,8 +105,8 @@ def study(
 
 
 def _show(found: Any) -> None:
-    from jaxdispatch.studies.statistics import by_demand
-    from jaxdispatch.studies.summary import cheapest_run, dispatch_table
+    from jaxdispatch.results.statistics import by_demand
+    from jaxdispatch.results.summary import cheapest_run, dispatch_table
 
     click.echo(found.summary())
     for demand, results in by_demand(found.results).items():

@@ -6,12 +6,12 @@ import numpy as np
 
 from jaxdispatch.model.errors import InputError, mention, unknown
 from jaxdispatch.model.problem import Problem
-from jaxdispatch.readers.files import PathLike
-from jaxdispatch.readers.grid import Grid, Row, read_grid
-from jaxdispatch.readers.headers import field_of, refuse_other_scale
-from jaxdispatch.readers.numbers import is_number, plain
-from jaxdispatch.readers.table import TOTAL
-from jaxdispatch.readers.units import unit_name
+from jaxdispatch.readers.cells.files import PathLike
+from jaxdispatch.readers.cells.grid import Grid, Row, read_grid
+from jaxdispatch.readers.cells.numbers import is_number, plain
+from jaxdispatch.readers.fleet.headers import field_of, refuse_other_scale
+from jaxdispatch.readers.fleet.table import TOTAL
+from jaxdispatch.readers.fleet.units import unit_name
 
 _SUMMARY = re.compile(r"(?i)\W*(?:p_?\{?[ld]\b|sum|#\D)|.*(?:σ|∑|total|loss|cost|demand)")
 _OUTPUT = re.compile(r"(?i)(?:p_?[ig]?|mw|output|power|generation|dispatch)\b")

@@ -12,7 +12,7 @@ from jaxdispatch.model.build import units_of
 from jaxdispatch.model.errors import InputError
 from jaxdispatch.model.problem import Problem
 from jaxdispatch.model.units import Fuel
-from jaxdispatch.readers.files import PathLike
+from jaxdispatch.readers.cells.files import PathLike
 
 
 def export(problem: Problem, folder: PathLike) -> list[Path]:

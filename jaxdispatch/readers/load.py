@@ -7,12 +7,12 @@ from typing import Any
 from jaxdispatch.model.build import build_problem
 from jaxdispatch.model.errors import InputError, unknown
 from jaxdispatch.model.problem import Problem
-from jaxdispatch.readers.bundled import FOLDER, SYSTEMS
-from jaxdispatch.readers.grid import Grid, read_grid
+from jaxdispatch.readers.cells.grid import Grid, read_grid
+from jaxdispatch.readers.cells.memory import grid_of
+from jaxdispatch.readers.fleet.units import amend_units, read_units
 from jaxdispatch.readers.losses import read_losses
-from jaxdispatch.readers.matpower import read_case
-from jaxdispatch.readers.memory import grid_of
-from jaxdispatch.readers.units import amend_units, read_units
+from jaxdispatch.readers.matpower.case import read_case
+from jaxdispatch.systems.catalogue import FOLDER, SYSTEMS
 
 
 def load(

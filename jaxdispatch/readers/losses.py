@@ -10,9 +10,9 @@ import numpy as np
 from jaxdispatch.model.errors import InputError, finite, mention
 from jaxdispatch.model.problem import Losses
 from jaxdispatch.model.units import Unit
-from jaxdispatch.readers.files import LARGEST_NUMBER
-from jaxdispatch.readers.grid import Grid, Row, read_grid, split_text
-from jaxdispatch.readers.numbers import is_number, plain
+from jaxdispatch.readers.cells.files import LARGEST_NUMBER
+from jaxdispatch.readers.cells.grid import Grid, Row, read_grid, split_text
+from jaxdispatch.readers.cells.numbers import is_number, plain
 
 # Shares of the output that are lost with every unit at mid range. Real grids lose 1% to 10%, and
 # per-unit coefficients taken for MW terms lose a hundred times that.

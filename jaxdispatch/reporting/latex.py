@@ -2,7 +2,7 @@
 
 import re
 
-from jaxdispatch.studies.table import Table, printable
+from jaxdispatch.results.table import Table, printable
 
 _SPECIAL = {
     **{char: "\\" + char for char in "&%$#_{}"},

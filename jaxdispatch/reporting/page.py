@@ -15,11 +15,11 @@ from jaxdispatch.model.errors import InputError
 from jaxdispatch.readers.export import csv_bytes
 from jaxdispatch.reporting.latex import latex_table
 from jaxdispatch.reporting.plots import plot_convergence, plot_costs, plot_dispatch, plot_success
-from jaxdispatch.studies.statistics import by_demand, friedman
-from jaxdispatch.studies.storage import write_whole
-from jaxdispatch.studies.study import Study
-from jaxdispatch.studies.summary import cheapest_run, dispatch_table
-from jaxdispatch.studies.table import Table, as_html
+from jaxdispatch.results.statistics import by_demand, friedman
+from jaxdispatch.results.study import Study
+from jaxdispatch.results.summary import cheapest_run, dispatch_table
+from jaxdispatch.results.table import Table, as_html
+from jaxdispatch.saving.storage import write_whole
 
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #111; background: #fff;

@@ -10,9 +10,9 @@ from jaxdispatch.model.build import units_of
 from jaxdispatch.model.errors import InputError
 from jaxdispatch.model.problem import Array, Problem
 from jaxdispatch.reporting.style import COLOURS, legend, literal, new_axes, series
-from jaxdispatch.studies.results import Result
-from jaxdispatch.studies.statistics import by_demand, default_target, name_without_demand
-from jaxdispatch.studies.study import Study
+from jaxdispatch.results.result import Result
+from jaxdispatch.results.statistics import by_demand, default_target, name_without_demand
+from jaxdispatch.results.study import Study
 
 SMALLEST_GAP = 1e-3
 """On a log scale, smaller gaps are drawn at this one, in $/h."""

@@ -9,7 +9,7 @@ import jaxdispatch as jd
 from jaxdispatch.algorithms.presets import PRESETS
 from jaxdispatch.constraints.names import HANDLERS
 from jaxdispatch.core.settings import changed
-from jaxdispatch.studies import driver
+from jaxdispatch.running import driver
 from tests.own import RandomWalk
 from tests.plain import bundled
 
@@ -132,7 +132,7 @@ def test_the_first_best_is_the_best_of_the_first_population(double):
 @pytest.mark.parametrize(("name", "handler"), CASES)
 def test_lowers_for_cuda(name, handler):
     """In both precisions, with losses and zones, and with nothing that calls back to the host."""
-    from jaxdispatch.studies.entrants import traceable
+    from jaxdispatch.running.entrants import traceable
 
     problem = jd.with_constraints(jd.load("gaing6"), handler)
     shared = driver.Shared(traceable(build(name)), problem, np.zeros(2, np.uint32))

@@ -10,10 +10,11 @@ import pytest
 from scipy import stats
 
 import jaxdispatch as jd
-from jaxdispatch.algorithms import debqpso, pso, qapso, qea, qpso, sources
-from jaxdispatch.algorithms.schedules import value_at
-from jaxdispatch.algorithms.swarm import Points
-from jaxdispatch.algorithms.transposons import transpose
+from jaxdispatch.algorithms import debqpso, pso, qapso, qea, qpso
+from jaxdispatch.algorithms.parts import sources
+from jaxdispatch.algorithms.parts.schedules import value_at
+from jaxdispatch.algorithms.parts.swarm import Points
+from jaxdispatch.algorithms.parts.transposons import transpose
 from jaxdispatch.core.random import stream
 
 pytestmark = pytest.mark.usefixtures("double")

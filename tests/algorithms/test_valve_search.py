@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import jaxdispatch as jd
-from jaxdispatch.algorithms.stops import local_curve, nearest_stop
+from jaxdispatch.algorithms.parts.stops import local_curve, nearest_stop
 from tests.plain import KNOWN, bundled, random_fleet
 
 

@@ -8,8 +8,8 @@ import pytest
 
 import jaxdispatch as jd
 from jaxdispatch.model.build import units_of
-from jaxdispatch.readers.numbers import parse_number
-from jaxdispatch.readers.zones import parse_zones
+from jaxdispatch.readers.cells.numbers import parse_number
+from jaxdispatch.readers.fleet.zones import parse_zones
 from tests.cases import FLEET
 from tests.plain import KNOWN
 

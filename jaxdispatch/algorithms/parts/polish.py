@@ -1,0 +1,45 @@
+"""A gradient polish for any algorithm's results."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import optax
+from jax import Array, lax
+
+from jaxdispatch.algorithms.parts.stops import local_curve, nearest_stop
+from jaxdispatch.constraints.pricing import band_around, ranked
+from jaxdispatch.constraints.repair import finish
+from jaxdispatch.constraints.slack import slack_from
+from jaxdispatch.core.fast import choose, clip
+from jaxdispatch.model.problem import Problem
+
+STEPS = 600
+EVALUATIONS = 2 * STEPS
+"""Each step takes a gradient and a cost."""
+
+
+@jax.jit
+def polish(problem: Problem, dispatches: Array) -> Array:
+    """For each feasible dispatch (count, units), the best one that Adam reaches within its bands.
+
+    The unit furthest from any valve point or band's end takes the slack, and sets the price
+    against which the others' gradients are measured. The step shrinks from 1% of a unit's range
+    to nothing, so units can settle into the kinks at valve points.
+    """
+    adam = optax.adam(optax.polynomial_schedule(1e-2, 0.0, 4, STEPS), b1=0.7, b2=0.9)
+    low, high = band_around(problem, dispatches)
+
+    def step(carry: Any, _: None) -> tuple[Any, None]:
+        p, moments, best = carry
+        slack = jnp.argmax(jnp.abs(nearest_stop(local_curve(problem, p), p) - p), axis=-1)
+        gradient, share = jax.grad(lambda p: problem.cost(p).sum())(p), problem.delivered_share(p)
+        price = jnp.take_along_axis(gradient / share, slack[:, None], axis=-1)
+        moves, moments = adam.update(gradient - price * share, moments)
+        p = clip(p + moves * (problem.upper - problem.lower), low, high)
+        new = ranked(problem, *finish(problem, slack_from(problem, slack, p, low, high)))
+        return (new.position, moments, choose(new.fitness < best.fitness, new, best)), None
+
+    start = ranked(problem, dispatches, jnp.zeros(len(dispatches)))
+    (_, _, best), _ = lax.scan(step, (dispatches, adam.init(dispatches), start), length=STEPS)
+    return best.position

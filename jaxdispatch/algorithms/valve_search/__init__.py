@@ -1,0 +1,1 @@
+"""Annealing over valve points: this project's own algorithm."""

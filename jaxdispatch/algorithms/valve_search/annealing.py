@@ -1,0 +1,104 @@
+"""The chains of valve-search, and how they cool."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxdispatch.algorithms.parts.schedules import progress_of
+from jaxdispatch.algorithms.parts.stops import local_curve
+from jaxdispatch.algorithms.parts.swarm import Algorithm, first_population
+from jaxdispatch.algorithms.valve_search.moves import propose
+from jaxdispatch.algorithms.valve_search.sharing import share
+from jaxdispatch.constraints.cheapest import Cheapest, take_cheapest
+from jaxdispatch.constraints.evaluation import Best, record
+from jaxdispatch.constraints.pricing import Handled, tolerance
+from jaxdispatch.core.fast import choose, stored
+from jaxdispatch.core.random import Stream, uniforms
+from jaxdispatch.core.settings import coefficient, count, settings
+from jaxdispatch.model.problem import Problem
+
+
+class Chains(NamedTuple):
+    position: Array
+    fitness: Array
+    price: Array
+
+
+class Annealing(NamedTuple):
+    chains: Chains
+    best: Best
+    iteration: Array
+
+
+@settings
+class ValveSearch(Algorithm):
+    """Anneal `population` chains over the outputs at which an optimum's units tend to sit.
+
+    At an optimum nearly every rippled unit is on a valve point or a band's end, and the smooth
+    ones share a marginal cost. So a move sends rippled units to such stops, the smooth units
+    usually settle at a common price, and the cheapest unit takes what imbalance is left. That
+    balancing is part of the algorithm; it counts two evaluations a candidate, as `cheapest` does.
+
+    The temperature falls from `hot` to `cold` times a typical unit's ripple. For the last
+    `finish` of the run all chains work on the best dispatch, mostly by small continuous moves.
+    Unlike the swarms, it reads the cost coefficients and not only the cost.
+    """
+
+    population: int = count(100, 2)
+    iterations: int = count(2999, 0, traced=True)
+    hot: float = coefficient(0.3, low=1e-12)
+    cold: float = coefficient(0.003, low=1e-12)
+    finish: float = coefficient(0.1, high=0.99)
+
+    own_handler = "cheapest"
+
+    def init(self, problem: Problem, key: Stream) -> Annealing:
+        first = first_population(problem._replace(handler=None), self.population, key)
+        local = local_curve(problem, first.position)
+        price = (local.linear + 2 * local.quad * first.position).mean(axis=-1)
+        return Annealing(Chains(first.position, first.fitness, price), first.best, jnp.int32(0))
+
+    def step(self, problem: Problem, state: Annealing, key: Stream) -> Annealing:
+        move_key, draw_key = key.split(2)
+        chains = state.chains
+        accept, pooled, reach, damping = uniforms(draw_key, 4, (self.population,))
+        progress = progress_of(state.iteration, self.iterations)
+        cooled = progress / (1 - self.finish)
+        finishing = cooled >= 1
+        heat = typical_ripple(problem) * self.hot * (self.cold / self.hot) ** cooled
+        temperature = stored(jnp.where(finishing, 0, heat))
+
+        p, held = propose(problem, chains.position, jnp.where(finishing, 0.7, 0.1), move_key)
+        price = chains.price
+        if problem.curves.smooth is not None:
+            local = local_curve(problem, p)
+            joins = (local.period == 0) & ~held & (pooled < 0.7)[:, None]
+            stride = (jnp.abs(price) + 1e-6) * jnp.exp(-9 * reach.astype(jnp.float32))
+            p, price = share(problem, p, local, joins, price, stride, 1 + 3 * damping)
+        new = record(
+            _balanced(problem.for_search(), p), state.best, Cheapest().evaluations(problem)
+        )
+
+        taken = new.fitness <= chains.fitness - temperature * jnp.log(accept.astype(jnp.float32))
+        chains = choose(taken, Chains(new.position, new.fitness, price), chains)
+        leader = Chains(new.best.position, new.best.fitness, chains.price[chains.fitness.argmin()])
+        chains = choose(finishing & (chains.fitness > leader.fitness), leader, chains)
+        return Annealing(chains, new.best, state.iteration + 1)
+
+    def evaluations(self, problem: Problem, iterations: int) -> int:
+        return self.population * (1 + iterations * Cheapest().evaluations(problem))
+
+
+def typical_ripple(problem: Problem) -> Array:
+    """In $/h: the mean valve amplitude, plus a share of how far the quadratics bow."""
+    curves = problem.curves
+    bow = jnp.abs(curves.cost_quad).mean(axis=0) * (problem.upper - problem.lower) ** 2 / 16
+    return (bow if curves.valve_e is None else bow + jnp.abs(curves.valve_e).mean(axis=0)).mean()
+
+
+def _balanced(problem: Problem, p: Array) -> Handled:
+    """Reject what no unit could balance, or the search would learn to live off the tolerance."""
+    handled = take_cheapest(problem, p)
+    off = jnp.abs(problem.residual(handled.position)) > tolerance(problem, 1e-8)
+    return handled._replace(fitness=jnp.where(off, jnp.inf, handled.fitness))

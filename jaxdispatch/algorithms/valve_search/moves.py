@@ -1,0 +1,68 @@
+"""The moves of valve-search."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxdispatch.algorithms.parts.stops import Local, local_curve, nearest_stop
+from jaxdispatch.core.fast import clip, stored
+from jaxdispatch.core.random import Stream, below, uniform, uniforms
+from jaxdispatch.model.problem import Problem
+
+DIFFERENCE_SHARE = 0.4
+
+
+def propose(problem: Problem, p: Array, nudge_share: Array, key: Stream) -> tuple[Array, Array]:
+    """A new, unbalanced dispatch for each chain, and which units must keep their new outputs."""
+    draw_key, jump_key, difference_key = key.split(3)
+    kind, which, sign, size, snap, hold = uniforms(draw_key, 6, (len(p), 1))
+    local = local_curve(problem, p)
+    stops = stored(jnp.where(local.period > 0, nearest_stop(local, p), p))
+    coarse = stops + jnp.where(
+        kind > 1 - DIFFERENCE_SHARE,
+        _difference(stops, difference_key),
+        _jumps(problem, local, stops, jump_key),
+    )
+    # A nudge moves one unit by anything from a millionth of its range to all of it.
+    nudging, nudged = kind < nudge_share, _one_unit(problem, which)
+    length = stored(jnp.where(sign < 0.5, -1, 1) * jnp.exp(-14 * size.astype(jnp.float32)))
+    fine = p + jnp.where(nudged, length * (problem.upper - problem.lower), 0)
+
+    target = stored(clip(jnp.where(nudging, fine, coarse), problem.lower, problem.upper))
+    there = local_curve(problem, target)
+    snapped = (there.period > 0) & (~nudging | (nudged & (snap < 0.2)))
+    p = jnp.where(snapped, nearest_stop(there, target), clip(target, there.low, there.high))
+    return stored(p), nudging & nudged & (hold < 0.5)
+
+
+def _jumps(problem: Problem, local: Local, stops: Array, key: Stream) -> Array:
+    """One unit goes to the next stop or further, at times a second; a third offsets them."""
+    first, sign, size, second, other_sign, pair, third, offset = uniforms(key, 8, (len(stops), 1))
+    span = problem.upper - problem.lower
+    stride = jnp.where(local.period > 0, jnp.minimum(local.period, span), span / 8)
+
+    def inward(draw: Array) -> Array:
+        up = (stops <= problem.lower) | ((draw < 0.5) & (stops < problem.upper))
+        return jnp.where(up, stride, -stride)
+
+    # Half of the jumps are one stride; the rest reach up to the whole range, on a log scale.
+    strides = jnp.log(jnp.maximum(span / jnp.maximum(stride, 1e-9), 1).astype(jnp.float32))
+    reach = jnp.exp((jnp.maximum(2 * size - 1, 0) ** 2).astype(jnp.float32) * strides)
+    jump = clip(stops + inward(sign) * reach, problem.lower, problem.upper) - stops
+    moves = jnp.where(_one_unit(problem, first), jump, 0)
+    moves = stored(
+        moves + jnp.where(_one_unit(problem, second) & (pair < 0.3), inward(other_sign), 0)
+    )
+    offsets = _one_unit(problem, third) & (offset < 0.8)
+    return moves - jnp.where(offsets, moves.sum(axis=-1, keepdims=True), 0)
+
+
+def _difference(stops: Array, key: Stream) -> Array:
+    """The difference between two random chains, on up to half of the units."""
+    draw_key, mask_key = key.split(2)
+    first, second, density = uniforms(draw_key, 3, (len(stops),))
+    difference = stops[below(first, len(stops))] - stops[below(second, len(stops))]
+    return jnp.where(uniform(mask_key, stops.shape) < density[:, None] / 2, difference, 0)
+
+
+def _one_unit(problem: Problem, draw: Array) -> Array:
+    return jnp.arange(problem.size, dtype=jnp.int32) == below(draw, problem.size)

@@ -1,0 +1,1 @@
+"""From a file, or a table in Python, to rows of text cells."""

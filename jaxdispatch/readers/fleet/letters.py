@@ -1,0 +1,54 @@
+"""Which of a, b and c is the quadratic term. The papers use both orders."""
+
+import numpy as np
+
+from jaxdispatch.model.errors import InputError, mention, unknown
+from jaxdispatch.readers.fleet.headers import Column
+
+ORDERS = {"quadratic-first": (2, 1, 0), "constant-first": (0, 1, 2)}
+FIELDS = ("cost_const", "cost_linear", "cost_quad")
+
+# The quadratic term over the linear term at full output, for the median unit. Real fleets lie
+# near 0.1 to 2, and a constant read as the quadratic coefficient gives hundreds or thousands.
+PLAUSIBLE, ABSURD = 20.0, 60.0
+
+
+def read_letters(
+    columns: list[Column], values: np.ndarray, p_max: np.ndarray, stated: str | None, source: str
+) -> list[str]:
+    """The fields that the columns a, b and c stand for. `values` is (3, units)."""
+    if stated is not None and stated not in ORDERS:
+        raise unknown("order of a, b, c", stated, ORDERS)
+    powers = [column.power for column in columns]
+    by_header = [
+        order
+        for order in ORDERS.values()
+        if all(power in (None, expected) for power, expected in zip(powers, order, strict=True))
+    ]
+    linear = np.maximum(np.abs(values[1]), 1e-300)
+    with np.errstate(over="ignore"):
+        first, last = (np.median(np.abs(values[at] * p_max) / linear) for at in (0, 2))
+    by_size = None
+    if min(first, last) < PLAUSIBLE and max(first, last) > ABSURD:
+        by_size = ORDERS["quadratic-first" if first < last else "constant-first"]
+
+    if stated is not None:
+        order, reason = ORDERS[stated], "as stated"
+    elif len(by_header) == 1 and by_size in (None, by_header[0]):
+        order, reason = by_header[0], "from the header's units"
+    elif len(by_header) == 2 and by_size is not None:
+        order, reason = by_size, "from their magnitudes"
+    else:
+        doubt = (
+            "a and c could each be the quadratic term"
+            if len(by_header) == 2
+            else "the header's units for a, b, c disagree with each other or with the magnitudes"
+        )
+        raise InputError(
+            f"{source}: {doubt}; name the columns cost_quad, cost_linear and cost_const, or state "
+            "the order with --abc quadratic-first or --abc constant-first (abc= in Python)"
+        )
+    words = [("constant", "linear", "quadratic")[power] for power in order]
+    reading = ", ".join(f"{letter} as {word}" for letter, word in zip("abc", words, strict=True))
+    mention(f"{source}: read {reading}, {reason}")
+    return [FIELDS[power] for power in order]

@@ -1,0 +1,188 @@
+"""MATPOWER version-2 cases. Columns and conventions follow its caseformat and makeBdc."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxdispatch.model.errors import InputError, mention
+from jaxdispatch.model.network import Branches, dc_network
+from jaxdispatch.model.problem import Network
+from jaxdispatch.model.units import Fuel, Unit
+from jaxdispatch.readers.cells.files import (
+    LARGEST_NUMBER,
+    MOST_RANGES,
+    MOST_UNITS,
+    PathLike,
+    decode,
+    read_bytes,
+)
+from jaxdispatch.readers.matpower.mfile import Literal, read_assignments, read_matrix
+
+MOST_FACTORS = 50_000_000
+"""The most (buses or lines) × units: the flow model is dense."""
+
+_READ = {"version", "baseMVA", "bus", "gen", "branch", "gencost", "dcline"}
+_DESCRIPTIVE = {"areas", "bus_name", "gen_name", "branch_name", "gentype", "genfuel", "dclinecost"}
+_OPF_EXTENSIONS = {"A", "l", "u", "N", "H", "Cw", "fparm", "z0", "zl", "zu"}
+
+
+class Case(NamedTuple):
+    """What a case file says about dispatch."""
+
+    units: list[Unit]
+    demand: float
+    network: Network | None
+    lines: list[str]
+
+
+@dataclass(frozen=True)
+class _Matrix:
+    """One matrix of a case. Columns count from 1, as in MATPOWER's manual."""
+
+    where: str
+    values: np.ndarray
+
+    def column(self, number: int, name: str, *, infinite: bool = False) -> np.ndarray:
+        if len(self.values) and self.values.shape[1] < number:
+            raise InputError(f"{self.where}: has no column {number} ({name})")
+        values = self.values[:, number - 1] if len(self.values) else np.zeros(0)
+        usable = (np.abs(values) <= LARGEST_NUMBER) | (infinite & np.isinf(values))
+        self.refuse(~usable, number, f"{name} must be a finite number")
+        return values
+
+    def refuse(self, rows: np.ndarray, column: int, reason: str) -> None:
+        if rows.any():
+            raise InputError(f"{self.where}, row {rows.argmax() + 1}, column {column}: {reason}")
+
+    def buses(self, number: int, index_of: dict[float, int]) -> np.ndarray:
+        found = np.array([index_of.get(bus, -1) for bus in self.column(number, "the bus")], int)
+        self.refuse(found < 0, number, "this bus is not in mpc.bus")
+        return found
+
+
+def read_case(path: PathLike, with_network: bool, encoding: str | None = None) -> Case:
+    """Read a case. A unit's name is its row in mpc.gen, whichever others are out of service."""
+    source = str(path)
+    fields = read_assignments(decode(read_bytes(path), source, encoding, quiet=True), source)
+    _check_fields(fields, source)
+    bus, gen, costs = (_matrix(fields, name, source) for name in ("bus", "gen", "gencost"))
+    numbers, kind = bus.column(1, "the bus number"), bus.column(2, "the bus type")
+    index_of = {number: index for index, number in enumerate(numbers)}
+    repeated = np.array([index_of[n] != index for index, n in enumerate(numbers)], dtype=bool)
+    bus.refuse(repeated, 1, "this bus number is used twice")
+    connected = kind != 4
+    load, shunt = bus.column(3, "Pd") * connected, bus.column(5, "Gs") * connected
+
+    unit_bus = gen.buses(1, index_of)
+    running = (gen.column(8, "the status") > 0) & connected[unit_bus]
+    p_max, p_min = gen.column(9, "Pmax"), gen.column(10, "Pmin")
+    gen.refuse(running & (p_min > p_max), 10, "Pmin is above Pmax")
+    if not 0 < running.sum() <= MOST_UNITS:
+        raise InputError(f"{gen.where}: {running.sum()} units in service; 1 to {MOST_UNITS} fit")
+    if len(costs.values) not in (len(running), 2 * len(running)):
+        raise InputError(f"{costs.where}: {len(costs.values)} rows for {len(running)} generators")
+    if not running.all():
+        idle = ", ".join(str(row + 1) for row in np.flatnonzero(~running)[:20])
+        mention(f"{source}: left out {(~running).sum()} generators out of service ({idle})")
+    units = [
+        Unit(str(row + 1), _fuels(costs, int(row), float(p_min[row]), float(p_max[row])))
+        for row in np.flatnonzero(running)
+    ]
+    demand = float(load.sum() + shunt.sum())
+    if not with_network:
+        return Case(units, demand, None, [])
+
+    branches, lines = _branches(fields, source, index_of, connected)
+    if max(len(numbers), len(lines)) * len(units) > MOST_FACTORS:
+        raise InputError(
+            f"{source}: buses or lines × units is beyond the limit of {MOST_FACTORS}; "
+            "--no-network ignores the lines"
+        )
+    if (kind == 3).sum() > 1:
+        mention(f"{source}: several reference buses; only the first one's angle is fixed")
+    try:
+        network = dc_network(branches, unit_bus[running], load, shunt, int(np.argmax(kind == 3)))
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    return Case(units, demand, network if lines else None, lines)
+
+
+def _matrix(fields: dict[str, Literal], name: str, source: str) -> _Matrix:
+    if name not in fields:
+        raise InputError(f"{source}: the case has no mpc.{name}")
+    where = f"{source}, mpc.{name} (line {fields[name].line})"
+    matrix = _Matrix(where, read_matrix(fields[name], where))
+    if name != "gencost" and matrix.values.size:
+        missing = np.isnan(matrix.values)
+        matrix.refuse(missing.any(axis=1), int(missing.any(axis=0).argmax()) + 1, "NaN or missing")
+    return matrix
+
+
+def _check_fields(fields: dict[str, Literal], source: str) -> None:
+    if "version" not in fields or fields["version"].text.strip("'\"") != "2":
+        raise InputError(f"{source}: not a MATPOWER case with mpc.version = '2'")
+    if extensions := sorted(_OPF_EXTENSIONS & set(fields)):
+        raise InputError(f"{source}: user constraints and costs (mpc.{extensions[0]}) are refused")
+    if "dcline" in fields:
+        links = _matrix(fields, "dcline", source)
+        links.refuse(links.column(3, "the status") > 0, 3, "DC links are not modelled")
+    if ignored := sorted(set(fields) - _READ - _DESCRIPTIVE):
+        mention(f"{source}: ignored mpc.{', mpc.'.join(ignored[:20])}")
+
+
+def _fuels(costs: _Matrix, row: int, p_min: float, p_max: float) -> tuple[Fuel, ...]:
+    """A polynomial as one fuel; a piecewise-linear cost as one for each segment."""
+    where, values = f"{costs.where}, row {row + 1}", costs.values[row]
+    if len(values) < 4 or values[0] not in (1, 2):
+        raise InputError(f"{where}, column 1: the cost model must be 1 or 2")
+    wanted = values[3] * (2 if values[0] == 1 else 1)
+    terms = values[4 : 4 + int(wanted)] if 0 < wanted <= len(values) else values[:0]
+    if len(terms) != wanted or values[3] % 1 or not (np.abs(terms) <= LARGEST_NUMBER).all():
+        raise InputError(f"{where}, column 4: {wanted:g} finite numbers should follow")
+    if values[0] == 2:
+        if terms[:-3].any():
+            raise InputError(f"{where}: a polynomial cost above quadratic cannot be used")
+        return (Fuel(p_min, p_max, *[*terms[::-1].tolist(), 0.0, 0.0, 0.0][:3]),)
+    p, cost = terms[::2], terms[1::2]
+    if not 2 <= len(p) <= MOST_RANGES + 1 or (np.diff(p) < 1e-9).any():
+        raise InputError(f"{where}: needs 2 to {MOST_RANGES + 1} points of rising output")
+    slope = np.diff(cost) / np.diff(p)
+    # The outer segments run on to the unit's limits.
+    starts, ends = np.maximum([-np.inf, *p[1:-1]], p_min), np.minimum([*p[1:-1], np.inf], p_max)
+    segments = np.column_stack([starts, ends, cost[:-1] - slope * p[:-1], slope, 0 * slope])
+    kept = segments[starts < ends] if p_min < p_max else segments[starts <= ends][:1]
+    return tuple(Fuel(*segment) for segment in kept.tolist())
+
+
+def _branches(
+    fields: dict[str, Literal], source: str, index_of: dict[float, int], connected: np.ndarray
+) -> tuple[Branches, list[str]]:
+    """The branches in service, and the names of the limited ones."""
+    branch = _matrix(fields, "branch", source)
+    base = _matrix(fields, "baseMVA", source).column(1, "baseMVA")
+    if len(base) != 1 or base[0] <= 0:
+        raise InputError(f"{source}: mpc.baseMVA must be one positive number")
+    start, end = branch.buses(1, index_of), branch.buses(2, index_of)
+    live = (branch.column(11, "the status") != 0) & connected[start] & connected[end]
+    tap = branch.column(9, "the tap ratio")
+    reactance = branch.column(4, "x") * np.where(tap == 0, 1, tap)
+    branch.refuse(live & (np.abs(reactance) < 1e-12), 4, "a reactance of 0 has no DC flow")
+    susceptance = base[0] / np.where(live, reactance, 1)
+    shift = np.radians(branch.column(10, "the phase shift"))
+    rating = branch.column(6, "rateA", infinite=True)
+    branch.refuse(live & (rating < 0), 6, "a rating cannot be negative")
+    high = np.where(rating == 0, np.inf, rating)
+    low = -high
+    if branch.values.shape[1] >= 13:
+        # A limit on the angle across a branch is a limit on its flow.
+        least, most = (branch.column(n, "the angle limit", infinite=True) for n in (12, 13))
+        free = ((least == 0) | (least <= -360)) & ((most == 0) | (most >= 360))
+        least = np.where(free | (least <= -360), -np.inf, np.radians(least))
+        most = np.where(free | (most >= 360), np.inf, np.radians(most))
+        flows = np.sort([susceptance * (least - shift), susceptance * (most - shift)], axis=0)
+        low, high = np.maximum(low, flows[0]), np.minimum(high, flows[1])
+    branches = Branches(*(part[live] for part in (start, end, susceptance, shift, low, high)))
+    rows = np.flatnonzero(live)[branches.limited]
+    ends = branch.values[rows, :2].tolist()
+    return branches, [f"{r + 1} ({a:.0f}-{b:.0f})" for r, (a, b) in zip(rows, ends, strict=True)]

@@ -1,0 +1,1 @@
+"""Running algorithms on devices: the driver, its compiled programs and its batches."""

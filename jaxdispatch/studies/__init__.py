@@ -1,1 +1,0 @@
-"""Many runs of many algorithms: the driver, saved results and statistics."""

@@ -1,0 +1,95 @@
+"""The bundled test systems. Their files are in the users' own format."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+FOLDER = Path(__file__).parent
+
+
+class System(NamedTuple):
+    """A bundled system: its demand in MW, where its figures come from, and what to beware of."""
+
+    units: int
+    demand: float
+    features: str
+    origin: str
+    caveat: str
+
+
+SYSTEMS = {
+    "gaing6": System(
+        6,
+        1263,
+        "losses, zones, ramps",
+        "Gaing 2003",
+        "B00 is 0.56 MW here. Copies with 0.056 have a lower optimum, 15443.0752, and the CEC "
+        "2011 copy has three wrong entries in B.",
+    ),
+    "chiang10": System(
+        10,
+        2700,
+        "several fuels, valve points",
+        "Chiang 2005",
+        "Taken from the only full public copy found. Each fuel's sine starts at that fuel's lower "
+        "end. Unit 4's minimum is 99, like its twin unit 8; the copy has 90.",
+    ),
+    "sinha13": System(
+        13,
+        1800,
+        "valve points",
+        "Sinha et al. 2003",
+        "Unit 3 has e = 200. Also studied at a demand of 2520 MW.",
+    ),
+    "coelho13": System(
+        13,
+        1800,
+        "valve points",
+        "as printed by Coelho and Mariani 2008 and by Vianna Neto et al.",
+        "Unit 3 has e = 150, so its costs are not comparable with those of sinha13.",
+    ),
+    "gaing15": System(
+        15,
+        2630,
+        "losses, zones, ramps",
+        "Gaing 2003, as printed by Coelho and Lee 2008",
+        "Some copies give unit 2's first zone as 185-225, with the same optimum. In every copy "
+        "unit 5's previous output, 90, is below its minimum. CEC 2011 scales B0 and B00 wrongly.",
+    ),
+    "su20": System(
+        20,
+        2500,
+        "losses",
+        "Su and Lin 2000, as printed by Coelho and Lee 2008",
+        "B is symmetric but not positive semidefinite.",
+    ),
+    "sinha40": System(
+        40,
+        10500,
+        "valve points",
+        "Sinha et al. 2003, figures as in CEC 2011",
+        "The dispatches of Deep and Bansal cost about 9 $/h more on this data than they report.",
+    ),
+    "wu40": System(
+        40,
+        10500,
+        "valve points, one zone",
+        "a stand-in for case II of Wu and Yang 2018",
+        "A stand-in: the paper does not print its zones and ramps. This is sinha40 with unit 14 "
+        "barred from 125-400 MW, as inferred from the paper's dispatch.",
+    ),
+    "park140": System(
+        140,
+        49342,
+        "valve points, zones, ramps",
+        "Park et al. 2010, figures as in CEC 2011",
+        "The literature's 1657962.73 is 40.00 below this data's optimum, which suggests different "
+        "constant terms.",
+    ),
+    "wu140": System(
+        140,
+        49342,
+        "valve points, zones",
+        "case III of Wu and Yang 2018",
+        "park140 without its ramps: the paper's dispatch breaks 16 of them and fits this variant.",
+    ),
+}
