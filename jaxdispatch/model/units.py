@@ -8,6 +8,9 @@ from jaxdispatch.model.errors import InputError
 
 Interval = tuple[float, float]
 
+EDGE_MW = 2e-9
+"""Edges this close count as one: an output between them misses each by 1e-9 MW at most."""
+
 
 class Fuel(NamedTuple):
     """One cost curve and the range of outputs that it covers."""
@@ -33,24 +36,37 @@ class Unit:
     zones: tuple[Interval, ...] = ()
 
     def bands(self) -> list[Interval]:
-        """The closed, ascending ranges of output that limits, ramps and zones leave."""
-        limits = merge([(fuel.p_min, fuel.p_max) for fuel in self.fuels])
-        floor, ceiling = self.p_prev - self.ramp_down, self.p_prev + self.ramp_up
+        """The closed, ascending ranges of output that limits, ramps and zones leave.
+
+        Edges that meet on paper can miss each other by rounding, as 130.3 − 30.3 misses 100. So a
+        ramp window grows, and a zone shrinks, to any edge that it all but touches.
+        """
+        ranges = [(fuel.p_min, fuel.p_max) for fuel in self.fuels]
+        edges = [edge for interval in (*ranges, *self.zones) for edge in interval]
+        floor = min(_touching(self.p_prev - self.ramp_down, edges))
+        ceiling = max(_touching(self.p_prev + self.ramp_up, edges))
+        limits = merge(ranges)
         bands = [(max(low, floor), min(high, ceiling)) for low, high in limits]
-        # A window that touches a limit on paper can miss it by the rounding of its sum.
-        bands = [(low, max(low, high)) for low, high in bands if low <= high + 1e-9]
+        bands = [(low, high) for low, high in bands if low <= high]
         if not bands:
             raise InputError(
                 f"unit {self.name} has no room: its ramp window {floor:g} to {ceiling:g} MW lies "
                 f"outside its limits {limits[0][0]:g} to {limits[-1][1]:g} MW"
             )
         window = f"{bands[0][0]:g} to {bands[-1][1]:g} MW"
-        for start, end in self.zones:
+        for zone in self.zones:
+            start, end = max(_touching(zone[0], edges)), min(_touching(zone[1], edges))
             parts = [((low, min(high, start)), (max(low, end), high)) for low, high in bands]
             bands = [(low, high) for pair in parts for low, high in pair if low <= high]
         if not bands:
             raise InputError(f"unit {self.name} has no room: its zones cover all of {window}")
         return merge(bands)
+
+
+def _touching(output: float, edges: list[float]) -> list[float]:
+    """`output`, and the edges that only rounding sets apart from it."""
+    near = [edge for edge in edges if math.isclose(edge, output, rel_tol=1e-15, abs_tol=EDGE_MW)]
+    return [output, *near]
 
 
 def merge(intervals: list[Interval]) -> list[Interval]:
