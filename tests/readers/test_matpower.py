@@ -139,3 +139,30 @@ def test_a_study_searches_under_the_lines(case):
 def test_what_cannot_be_read_exactly_is_refused(case, edit, message):
     with pytest.raises(jd.InputError, match=message):
         case(edit)
+
+
+@pytest.mark.parametrize(
+    ("ends", "limits", "cost"),
+    [
+        # All of the load is on bus 30, so the flow from 10 to 30 is positive.
+        ("10 30", "0 360", 1500),
+        ("10 30", "0 0", 1500),
+        ("30 10", "0 0", 1500),
+        ("30 10", "-360 0", 1500),
+        ("30 10", "-400 400", 1500),
+        # Line 10-20 carries a third of (unit 1 − unit 2), so these hold unit 1 to 75 MW.
+        ("20 10", "0 360", 2250),
+        ("20 10", "0 Inf", 2250),
+        ("10 20", "-360 0", 2250),
+        ("10 20", "-30 0", 2250),
+    ],
+)
+def test_an_angle_limit_of_0_counts_unless_both_are_0(case, ends, limits, cost):
+    line = (
+        "10 30 0 0.1 0 0 0 0 0 0 1 -360 360"
+        if "30" in ends
+        else "10 20 0 0.1 0 0  0 0 0 0 1 -360 360"
+    )
+    unlimited = (LIMITED, "10 30 0 0.1 0 0 0 0 0 0 1 -360 360")
+    angled = case(unlimited, (line, f"{ends} 0 0.1 0 0 0 0 0 0 1 {limits}"))
+    assert jd.solve(angled).cost == pytest.approx(cost)

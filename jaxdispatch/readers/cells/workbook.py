@@ -1,13 +1,18 @@
 """The cells of an xlsx workbook."""
 
 import io
+import re
 import warnings
 import zipfile
+from bisect import bisect_left, bisect_right
 
 from jaxdispatch.model.errors import InputError, mention
 from jaxdispatch.readers.cells.files import MOST_BYTES, MOST_CELLS, MOST_ROWS
+from jaxdispatch.readers.cells.numbers import is_number
 
 Rows = list[tuple[int, list[str]]]
+Range = tuple[int, int, int, int]
+"""The left column, top row, right column and bottom row, counted from 1."""
 
 
 def read_workbook(data: bytes, source: str) -> Rows:
@@ -52,8 +57,50 @@ def _first_table(data: bytes, source: str) -> tuple[str, int, Rows]:
             if any(cells):
                 rows.append((number, cells))
         if any(cell[:1].isdigit() for _, cells in rows for cell in cells):
-            return sheet.title, len(values.worksheets), rows
+            with zipfile.ZipFile(io.BytesIO(data)) as archive:
+                merged = _merged_ranges(archive.read(sheet._worksheet_path))
+            return sheet.title, len(values.worksheets), _spread(rows, merged, source)
     return "", 0, []
+
+
+def _merged_ranges(sheet: bytes) -> list[Range]:
+    """openpyxl gives these only by making an object for every cell that they cover."""
+    from openpyxl.utils import range_boundaries
+
+    found = re.findall(rb"""<(?:\w+:)?mergeCell\s[^<>]*?ref\s*=\s*["']([^"']+)""", sheet)
+    ends = (range_boundaries(reference.decode()) for reference in found)
+    return [
+        (left or 1, top or 1, right or MOST_CELLS, bottom or MOST_ROWS)
+        for left, top, right, bottom in ends
+    ]
+
+
+def _spread(rows: Rows, merged: list[Range], source: str) -> Rows:
+    """Give a merged cell's value to every row that it spans, and a number to every column too.
+
+    Text that spans columns is a title, and stays in its first. A row or a column with no value of
+    its own only makes cells taller or wider, and stays empty.
+    """
+    numbers, cells_of = [number for number, _ in rows], dict(rows)
+    columns = sorted({at for _, cells in rows for at, text in enumerate(cells, 1) if text})
+    filled = 0
+    for left, top, right, bottom in merged:
+        value = "".join(cells_of.get(top, [])[left - 1 : left])
+        across = _within(columns, left, right) if is_number(value) else [left]
+        for number in _within(numbers, top, bottom) if value else []:
+            cells = cells_of[number]
+            missing = max(across[-1] - len(cells), 0)
+            filled += missing + len(across)
+            if filled > MOST_CELLS:
+                raise InputError(f"{source}: merged cells beyond the limit of {MOST_CELLS}")
+            cells += [""] * missing
+            for column in across:
+                cells[column - 1] = value
+    return rows
+
+
+def _within(ascending: list[int], first: int, last: int) -> list[int]:
+    return ascending[bisect_left(ascending, first) : bisect_right(ascending, last)]
 
 
 def _text(value: object, kind: str, typed: object) -> str:

@@ -177,9 +177,10 @@ def _branches(
     if branch.values.shape[1] >= 13:
         # A limit on the angle across a branch is a limit on its flow.
         least, most = (branch.column(n, "the angle limit", infinite=True) for n in (12, 13))
-        free = ((least == 0) | (least <= -360)) & ((most == 0) | (most >= 360))
-        least = np.where(free | (least <= -360), -np.inf, np.radians(least))
-        most = np.where(free | (most >= 360), np.inf, np.radians(most))
+        # As in makeAang, a 0 is a limit of 0 degrees unless both are 0.
+        free = ((least == 0) & (most == 0)) | ((least <= -360) & (most >= 360))
+        least = np.where(free | (least < -360), -np.inf, np.radians(least))
+        most = np.where(free | (most > 360), np.inf, np.radians(most))
         flows = np.sort([susceptance * (least - shift), susceptance * (most - shift)], axis=0)
         low, high = np.maximum(low, flows[0]), np.minimum(high, flows[1])
     branches = Branches(*(part[live] for part in (start, end, susceptance, shift, low, high)))
