@@ -9,12 +9,17 @@ With diag(d) − B positive semidefinite the inequality turns round. The first f
 prices and the second negative ones. Both are valid whatever c is, and exact at c.
 """
 
+import contextlib
+import time
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxdispatch.exact.pieces import Pieces
 from jaxdispatch.model.problem import Problem
+
+# About what these take at 1,000 units. They grow with the cube.
+EIGENVALUE_SECONDS, CHOLESKY_SECONDS = 0.1, 0.012
 
 
 class Curvature(NamedTuple):
@@ -64,27 +69,47 @@ def balance_about(
     return Balance(most, least, float(share @ centre - problem.residual(centre)))
 
 
-def bound_curvature(problem: Problem, price: float) -> Curvature:
+def bound_curvature(problem: Problem, price: float, deadline: float) -> Curvature:
     """Choose the diagonals. An indefinite B borrows as little of the costs' curvature as it can."""
     if problem.losses is None:
         return Curvature(np.zeros(problem.size), np.zeros(problem.size))
-    b = problem.losses.b
+    b, margin = problem.losses.b, 1e-12 * problem.size
     quad = problem.curves.cost_quad.min(axis=0)
     typical = np.median(
         np.abs(problem.curves.cost_linear[0] + quad * (problem.lower + problem.upper))
     )
     spare = np.maximum(quad, 0) / max(price, typical / 2, 1e-9)
-    for borrowed in (0, 0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0):  # the last: borrowing did not help
-        scale, eigenvalues = _scaled_spectrum(b + np.diag(borrowed * spare))
-        if eigenvalues[0] >= -1e-12:
+    scale, least, greatest = _scaled_spectrum(b, deadline)
+    curvature = Curvature((least - margin) * scale, (greatest + margin) * scale)
+    for borrowed in (0.01, 0.05, 0.25, 0.5, 0.75, 0.95):
+        if least >= -1e-12 or not _affordable(CHOLESKY_SECONDS, problem.size, deadline):
             break
-    below = (eigenvalues[0] - 1e-12 * problem.size) * scale - borrowed * spare
-    scale, eigenvalues = _scaled_spectrum(b)
-    return Curvature(below, (eigenvalues[-1] + 1e-12 * problem.size) * scale)
+        scale, least, _ = _scaled_spectrum(b + np.diag(borrowed * spare), deadline)
+        if least >= -1e-12:
+            return curvature._replace(below=(least - margin) * scale - borrowed * spare)
+    return curvature
 
 
-def _scaled_spectrum(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """s and the θ for which matrix − θ diag(s) is singular, ascending."""
+def _scaled_spectrum(matrix: np.ndarray, deadline: float) -> tuple[np.ndarray, float, float]:
+    """s, and bounds on the θ for which matrix − θ diag(s) is singular: exact if time allows."""
     scale = np.maximum(np.abs(np.diag(matrix)), np.abs(matrix).max(axis=1) / 100 + 1e-100)
     root = np.sqrt(scale)
-    return scale, np.linalg.eigvalsh(matrix / root / root[:, None])
+    scaled = matrix / root / root[:, None]
+    if _affordable(EIGENVALUE_SECONDS, len(matrix), deadline):
+        eigenvalues = np.linalg.eigvalsh(scaled)
+        return scale, eigenvalues[0], eigenvalues[-1]
+    # What lies off the diagonal moves an eigenvalue by no more than any of its norms.
+    diagonal = np.diag(scaled)
+    rest = scaled - np.diag(diagonal)
+    radius = min(np.linalg.norm(rest, np.inf), np.linalg.norm(rest))
+    least = diagonal.min() - radius
+    if least < 0 and _affordable(CHOLESKY_SECONDS, len(matrix), deadline):
+        with contextlib.suppress(np.linalg.LinAlgError):
+            np.linalg.cholesky(scaled)
+            least = 0.0
+    return scale, least, diagonal.max() + radius
+
+
+def _affordable(seconds: float, size: int, deadline: float) -> bool:
+    """Whether a step that cannot be interrupted is brief, or fits in half of the time left."""
+    return seconds * (size / 1000) ** 3 <= max((deadline - time.perf_counter()) / 2, 0.01)

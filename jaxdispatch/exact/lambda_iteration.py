@@ -1,12 +1,14 @@
 """Lambda iteration, the classical method for smooth systems."""
 
+import time
+
 import numpy as np
 
 from jaxdispatch.model.errors import InputError
-from jaxdispatch.model.problem import Problem
+from jaxdispatch.model.problem import Problem, distance_to_balance
 
 
-def lambda_iteration(problem: Problem) -> np.ndarray:
+def lambda_iteration(problem: Problem, deadline: float) -> np.ndarray:
     """Bisect on λ until the outputs with dF/dP = λ (1 − ∂loss/∂P) meet the demand."""
     curves = problem.curves
     obstacles = {
@@ -25,17 +27,21 @@ def lambda_iteration(problem: Problem) -> np.ndarray:
     short, over, p = problem.lower, problem.upper, problem.anchor
     for _ in range(70):
         price = (cheap + dear) / 2
-        p = _outputs(problem, price, p)
+        p = _outputs(problem, price, p, deadline)
         if problem.residual(p) < 0:
             cheap, short = price, p
         else:
             dear, over = price, p
+        if time.perf_counter() > deadline:
+            break
     # Units with linear costs jump at their price; they share what is left.
-    missing, surplus = problem.residual(short), problem.residual(over)
-    return short if surplus == missing else short + missing / (missing - surplus) * (over - short)
+    move = over - short
+    slope = problem.delivered_share(short) @ move
+    bend = 0 if problem.losses is None else move @ problem.losses.b @ move
+    return short + distance_to_balance(-problem.residual(short), slope, bend) * move
 
 
-def _outputs(problem: Problem, price: float, p: np.ndarray) -> np.ndarray:
+def _outputs(problem: Problem, price: float, p: np.ndarray, deadline: float) -> np.ndarray:
     """The coordination equations at one λ; with losses, solved unit after unit."""
     linear, quad = problem.curves.cost_linear[0], problem.curves.cost_quad[0]
     if problem.losses is None:
@@ -50,6 +56,6 @@ def _outputs(problem: Problem, price: float, p: np.ndarray) -> np.ndarray:
             share = 1 - b0[i] - 2 * (b[i] @ p - b[i, i] * p[i])
             wanted = (price * share - linear[i]) / max(2 * (quad[i] + price * b[i, i]), 1e-100)
             p[i] = min(max(wanted, problem.lower[i]), problem.upper[i])
-        if np.abs(p - before).max() < 1e-10:
+        if np.abs(p - before).max() < 1e-10 or time.perf_counter() > deadline:
             break
     return p

@@ -1,5 +1,6 @@
 """From a relaxed dispatch to a feasible one, and from that to the local optimum and its price."""
 
+import time
 from typing import NamedTuple
 
 import numpy as np
@@ -76,7 +77,7 @@ def stretch(problem: Problem, pieces: Pieces, p: np.ndarray, side: int) -> Stret
     return Stretch(np.where(open_, low, p), np.where(open_, high, p), curve, 1 - 2 * (arch % 2))
 
 
-def polished(problem: Problem, pieces: Pieces, p: np.ndarray) -> np.ndarray:
+def polished(problem: Problem, pieces: Pieces, p: np.ndarray, deadline: float) -> np.ndarray:
     """Newton's method on the optimality conditions, with an active set. The caller checks it."""
     up, down = (stretch(problem, pieces, p, side) for side in (1, -1))
     goes_up = up.high > p + NEAR_MW
@@ -87,7 +88,7 @@ def polished(problem: Problem, pieces: Pieces, p: np.ndarray) -> np.ndarray:
     # A unit is freed once at most, and only onto a convex stretch: Newton would climb the others.
     price, untried = 0.0, smooth.derivatives(smooth.low / 2 + smooth.high / 2)[1] >= 0
     for _ in range(60):
-        if not 0 < free.sum() <= MOST_FREE_UNITS:
+        if not 0 < free.sum() <= MOST_FREE_UNITS or time.perf_counter() > deadline:
             break
         slope, bend = smooth.derivatives(p)
         rows = np.vstack([problem.delivered_share(p), lines])

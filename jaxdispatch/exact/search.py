@@ -20,6 +20,9 @@ from jaxdispatch.model.problem import Problem
 GAP = 1e-8
 """The share of the cost (or of 1 $/h) to which `optimal` closes the gap."""
 
+GRACE_SECONDS = 0.2
+"""How long work that is under way may go on after the time limit."""
+
 MOST_ROUNDS = 12
 MOST_STORED_PIECES = 5_000_000
 """Beyond this many pieces in waiting nodes (about 400 MB) the search goes depth first."""
@@ -59,7 +62,7 @@ class Search:
             Curvature(*[np.zeros(0)] * 2),
         )
         self.price = relax(self.pieces, lossless, 1.0, self.cost, 1e-6 * self.cost).priced.price
-        self.curvature = bound_curvature(problem, self.price)
+        self.curvature = bound_curvature(problem, self.price, deadline)
 
     @property
     def tolerance(self) -> float:
@@ -91,7 +94,8 @@ class Search:
         """Keep the feasible dispatch near `p`, polished, if it is the best so far."""
         feasible = made_feasible(self.problem, p)
         if feasible is not None and self._keep(feasible):
-            self._keep(made_feasible(self.problem, polished(self.problem, self.pieces, feasible)))
+            better = polished(self.problem, self.pieces, feasible, self.deadline + GRACE_SECONDS)
+            self._keep(made_feasible(self.problem, better))
 
     def _keep(self, p: np.ndarray | None) -> bool:
         if p is None or not (cost := float(self.problem.cost(p))) < self.cost:

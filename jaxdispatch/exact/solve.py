@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxdispatch.exact.lambda_iteration import lambda_iteration
 from jaxdispatch.exact.local import made_feasible, marginal_price
-from jaxdispatch.exact.search import GAP, Search
+from jaxdispatch.exact.search import GAP, GRACE_SECONDS, Search
 from jaxdispatch.model.errors import finite, unknown
 from jaxdispatch.model.problem import Problem, require_problem
 
@@ -79,7 +79,7 @@ def solve(problem: Problem, *, time_limit: float = 60.0, method: str = METHODS[0
         raise unknown("method", method, METHODS)
     search = Search(problem, started + finite("the time limit", time_limit, 0))
     if method == "lambda":
-        iterated = lambda_iteration(problem)
+        iterated = lambda_iteration(problem, search.deadline + GRACE_SECONDS)
         dispatch = made_feasible(problem, iterated)
         bound = search.relax(search.pieces, search.price, iterated).priced.bound
     else:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import jaxdispatch as jd
-from jaxdispatch.exact import search
+from jaxdispatch.exact import balance, search
 from jaxdispatch.exact.pieces import all_pieces, curve_values
 from jaxdispatch.model.anchor import output_range
 from tests.cases import FLEET, SPLIT
@@ -112,3 +112,24 @@ def test_lambda_iteration_matches_the_published_one_and_refuses_ripples():
     assert best.status == "optimal" and best.loss == pytest.approx(91.967, abs=1e-3)
     with pytest.raises(jd.InputError, match="has valve points"):
         jd.solve(jd.load("sinha13"), method="lambda")
+
+
+def test_bounds_on_the_losses_hold_when_there_is_no_time_for_eigenvalues(monkeypatch):
+    monkeypatch.setattr(balance, "EIGENVALUE_SECONDS", np.inf)
+    monkeypatch.setattr(np.linalg, "eigvalsh", None)
+    for seed in range(40):
+        problem = random_fleet(seed, 6, losses=True).problem()
+        below, above = balance.bound_curvature(problem, 10, deadline=0)
+        for rest in (problem.losses.b - np.diag(below), np.diag(above) - problem.losses.b):
+            assert np.linalg.eigh(rest)[0][0] >= 0, seed
+
+
+@pytest.mark.parametrize("method", ["branch-and-bound", "lambda"])
+def test_a_large_fleet_takes_no_step_that_outlasts_the_time_limit(monkeypatch, method):
+    rng, size = np.random.default_rng(0), 1000
+    fleet = {"p_min": 10, "p_max": 300, "cost_const": 0, "cost_quad": 0.01}
+    fleet["cost_linear"] = rng.uniform(7, 12, size)
+    problem = jd.load(fleet, demand=150 * size, losses=1e-7 * (1 + 50 * np.eye(size)))
+    monkeypatch.setattr(np.linalg, "eigvalsh", None)
+    found = jd.solve(problem, time_limit=0, method=method)
+    assert found.lower_bound <= found.cost and jd.audit(problem, found.dispatch).feasible
