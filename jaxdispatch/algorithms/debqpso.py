@@ -1,17 +1,19 @@
 """QPSO with double elitist breeding."""
 
+import math
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jaxdispatch.algorithms.parts.schedules import Schedule, progress_of, schedule, value_at
 from jaxdispatch.algorithms.parts.swarm import Algorithm, first_population
 from jaxdispatch.algorithms.parts.transposons import transpose
 from jaxdispatch.algorithms.qpso import collapse
-from jaxdispatch.constraints.evaluation import Best, evaluate, evaluations_each
+from jaxdispatch.constraints.evaluation import Best, evaluate_together, evaluations_each
+from jaxdispatch.constraints.pricing import Handled
 from jaxdispatch.constraints.reposition import Reposition
-from jaxdispatch.core.fast import choose, stored, sum_before
+from jaxdispatch.core.fast import choose
 from jaxdispatch.core.random import Stream, below, uniform, uniforms
 from jaxdispatch.core.settings import choice, coefficient, count, settings
 from jaxdispatch.model.problem import Problem
@@ -24,6 +26,16 @@ class Elite(NamedTuple):
     cost: Array
     violation: Array
 
+    @property
+    def feasible(self) -> Array:
+        """Those without a violation, or failing that the ones with the least."""
+        return self.violation == self.violation.min()
+
+    @property
+    def leader(self) -> Array:
+        """The index of the global best."""
+        return jnp.argmin(jnp.where(self.feasible, self.cost, jnp.inf))
+
 
 class BredSwarm(NamedTuple):
     position: Array
@@ -32,25 +44,42 @@ class BredSwarm(NamedTuple):
     iteration: Array
 
 
+class Brood(NamedTuple):
+    """A candidate for each particle, and which of them exist in this iteration."""
+
+    position: Array
+    exists: Array | bool
+
+
 @settings
 class DEBQPSO(Algorithm):
     """DEB-QPSO: Wu and Yang (2018), Table 1, with Eqs. 15, 19 and 20 corrected.
 
-    An iteration is a QPSO move; series breeding with probability `series_rate`; repositioning;
-    the update of the bests; and every `bias_period` iterations bias breeding, whose children are
-    counted as evaluations. With no `transposons` nothing is bred, which is their QPSO-EDP(1);
-    with the "plain" `update` and a fixed δ as well, it is QPSO-EDP(2).
+    Each particle makes a QPSO move. Series breeding gives a child to `series_rate` of the moved
+    particles, and bias breeding gives one to every particle each `bias_period` iterations. A child
+    counts as an evaluation, and replaces its parent's personal best if it is fitter. With no
+    `transposons` nothing is bred, which is their QPSO-EDP(1); with the "plain" `update` and a
+    fixed δ as well, it is QPSO-EDP(2).
+
+    `series` is "trial" for that reading, which is section 4.3's. With "overwrite" the child takes
+    the particle's place, as sections 4.4 and 5.3 can be read; that is worse than no breeding.
+    "crossover" is this project's own: every particle has a child, which takes each gene from an
+    elitist with probability `series_rate`.
 
     The paper leaves these open, and the defaults are the project's own: one transposon, `jump` =
     10% of the units long, with genes `scaled` to their unit's range. `aligned` pastes a mate's
     genes at their own places, which the paper does not do. `handler` "study" replaces the
-    repositioning by the study's handler. Eq. 23 lets infeasible points into the elite; a run's
-    result is the best point by its true violation.
+    repositioning by the study's handler.
+
+    Departures: the number of series children is fixed, so that a budget is exact. The children of
+    step 6 are priced together with the next move, which therefore does not see them yet. Eq. 23
+    lets infeasible points into the elite; a run's result is the best point by its true violation.
     """
 
     population: int = count(20, 2)
-    iterations: int = count(666, 0, traced=True)
+    iterations: int = count(475, 0, traced=True)
     alpha: Schedule = schedule((0.6, 0.5))
+    series: str = choice("trial", "overwrite", "crossover")
     series_rate: float = coefficient(0.6, high=1.0)
     bias_period: int = count(2, traced=True)
     transposons: int = count(1, 0, 15)
@@ -63,70 +92,85 @@ class DEBQPSO(Algorithm):
     delta_last: float = coefficient(1e-3)
 
     def init(self, problem: Problem, key: Stream) -> BredSwarm:
-        first = first_population(self._handled(problem), self.population, key)
+        first = first_population(self._handled(problem), self.population, key)  # step 1
         elite = Elite(first.position, first.cost, first.violation)
         return BredSwarm(first.position, elite, first.best, jnp.int32(0))
 
     def step(self, problem: Problem, state: BredSwarm, key: Stream) -> BredSwarm:
-        problem = self._handled(problem)
-        move_key, round_key = key.split(2)
-        alpha = value_at(self.alpha, state.iteration, self.iterations)
+        move_key, series_key, bias_key, repair_key, update_key = key.split(5)
         elite, t = state.elite, state.iteration + 1
-        global_best = elite.position[_leader(elite)]
+        progress = progress_of(t, self.iterations)
+
+        # Step 2: move.
+        alpha = value_at(self.alpha, state.iteration, self.iterations)
+        global_best = elite.position[elite.leader]
         moved = collapse(
             state.position, elite.position, global_best, alpha, move_key, attractor="uniform"
         )
-        state = BredSwarm(moved, elite, state.best, t)
-        if not self.transposons:
-            return self._updated(problem, state, moved, round_key)
+        broods = [Brood(moved, True)]
 
-        def breeding(round_: Array, state: BredSwarm) -> BredSwarm:
-            """Series breeding, then bias breeding: all particles, with feasible mates only, and
-            for the elite's sake alone."""
-            breed_key, rate_key, update_key = round_key.fold(round_).split(3)
-            series = round_ == 0
-            eligible = series | (state.elite.violation == state.elite.violation.min())
-            children = self.breed(problem, state.position, state.elite, eligible, breed_key)
-            bred = stored(~series | (uniform(rate_key, (self.population,)) < self.series_rate))
-            new = self._updated(problem, state, choose(bred, children, state.position), update_key)
-            return new._replace(position=jnp.where(series, new.position, state.position))
+        if self.transposons:
+            # Step 3: series breeding, of the moved particles with any elitist.
+            broods = self.series_breeding(problem, moved, elite, series_key)
+            # Step 6, closing the last iteration: bias breeding, with feasible elitists only.
+            children = self.breed(problem, state.position, elite, elite.feasible, bias_key)
+            broods.append(Brood(children, t % self.bias_period == 0))
 
-        return lax.fori_loop(0, 1 + (t % self.bias_period == 0), breeding, state)
+        # Step 4: repair and price.
+        priced, best = evaluate_together(
+            self._handled(problem), broods, repair_key, state.best, progress
+        )
+
+        # Step 5: update the personal bests, and with them the global best.
+        draws = uniforms(update_key, len(priced), (self.population,))
+        for rivals, draw in zip(priced, draws, strict=True):
+            elite = self.updated(elite, rivals, pardoned=draw > progress)
+        return BredSwarm(priced[0].position, elite, best, t)
+
+    def series_breeding(
+        self, problem: Problem, moved: Array, elite: Elite, key: Stream
+    ) -> list[Brood]:
+        """The particles, and then their children if those are priced apart."""
+        breed_key, rate_key = key.split(2)
+        everyone = jnp.ones(self.population, bool)
+        if self.series == "crossover":
+            crossed = uniform(rate_key, moved.shape) < self.series_rate
+            children = jnp.where(crossed, mates(elite, everyone, breed_key), moved)
+            return [Brood(moved, True), Brood(children, True)]
+        children = self.breed(problem, moved, elite, everyone, breed_key)
+        place = jnp.arange(self.population) + below(uniform(rate_key, ()), self.population)
+        bred = place % self.population + 0.5 < self.series_rate * self.population
+        if self.series == "overwrite":
+            return [Brood(choose(bred, children, moved), True)]
+        return [Brood(moved, True), Brood(children, bred)]
 
     def breed(
         self, problem: Problem, position: Array, elite: Elite, eligible: Array, key: Stream
     ) -> Array:
-        """Each particle's child with a random one of the global and eligible personal bests."""
+        """Each particle's child by transposons from itself or from its mate."""
         mate_key, *transposon_keys = key.split(1 + self.transposons)
-        rank = below(uniform(mate_key, (self.population, 1)), eligible.sum() + 1)
-        mate = (sum_before(eligible.astype(float)) + eligible <= stored(rank)).sum(axis=-1)
-        mates = elite.position[jnp.where(mate == self.population, _leader(elite), mate)]
         origin, span = (problem.lower, problem.upper - problem.lower) if self.scaled else (0, 1)
-        genes, mates = ((p - origin) / jnp.where(span > 0, span, 1) for p in (position, mates))
+        genes, donors = (
+            (p - origin) / jnp.where(span > 0, span, 1)
+            for p in (position, mates(elite, eligible, mate_key))
+        )
         length = jnp.maximum(jnp.round(self.jump * problem.size), 1).astype(jnp.int32)
         for transposon_key in transposon_keys:
             cut, between, *places = uniforms(transposon_key, 4, (self.population, 1))
             source, target = (below(place, problem.size - length + 1) for place in places)
             if self.aligned:
                 target = jnp.where(between < 0.5, source, target)
-            genes = transpose(genes, mates, cut < 0.5, between < 0.5, source, target, length)
-        return stored(origin + genes * span)
+            genes = transpose(genes, donors, cut < 0.5, between < 0.5, source, target, length)
+        return origin + genes * span
 
-    def _updated(
-        self, problem: Problem, state: BredSwarm, candidates: Array, key: Stream
-    ) -> BredSwarm:
-        """Repair and evaluate the candidates, and update the elite as in section 4.5."""
-        repair_key, pardon_key = key.split(2)
-        progress = progress_of(state.iteration, self.iterations)
-        new = evaluate(problem, candidates, repair_key, state.best, progress=progress)
+    def updated(self, elite: Elite, new: Handled, pardoned: Array) -> Elite:
+        """Section 4.5. The violation of a `pardoned` candidate is overlooked (Eqs. 22 and 23)."""
         if self.update == "plain":  # Eq. 10, by cost alone
-            rival = Elite(new.position, new.cost, new.violation)
-            elite = choose(rival.cost < state.elite.cost, rival, state.elite)
-        else:
-            pardoned = stored(uniform(pardon_key, new.violation.shape) > progress)  # Eqs. 22 and 23
-            rival = Elite(new.position, new.cost, jnp.where(pardoned, 0, new.violation))
-            elite = feasibility_first(rival, state.elite)
-        return BredSwarm(new.position, elite, new.best, state.iteration)
+            return choose(
+                new.cost < elite.cost, Elite(new.position, new.cost, new.violation), elite
+            )
+        violation = jnp.where(pardoned & (new.fitness < jnp.inf), 0, new.violation)
+        return feasibility_first(Elite(new.position, new.cost, violation), elite)
 
     def _handled(self, problem: Problem) -> Problem:
         if self.handler == "study":
@@ -139,15 +183,23 @@ class DEBQPSO(Algorithm):
         return None if self.handler == "study" else self.handler
 
     def evaluations(self, problem: Problem, iterations: int) -> int:
-        rounds = 1 + iterations + (iterations // self.bias_period if self.transposons else 0)
-        return rounds * self.population * evaluations_each(self._handled(problem))
+        candidates = self.population * (1 + iterations)
+        if self.transposons:
+            share = {"trial": self.series_rate, "overwrite": 0, "crossover": 1}[self.series]
+            candidates += iterations * math.ceil(share * self.population - 0.5)
+            candidates += iterations // self.bias_period * self.population
+        return candidates * evaluations_each(self._handled(problem))
+
+
+def mates(elite: Elite, eligible: Array, key: Stream) -> Array:
+    """For each particle, a random one of the eligible personal bests and the global best."""
+    population = len(eligible)
+    rank = below(uniform(key, (population,)), eligible.sum() + 1)
+    mate = (jnp.cumsum(eligible) <= rank[:, None]).sum(axis=-1)
+    return elite.position[jnp.where(mate == population, elite.leader, mate)]
 
 
 def feasibility_first(new: Elite, old: Elite) -> Elite:
     """The smaller violation wins, and at equal violations the smaller cost."""
     tied = new.violation == old.violation
     return choose(jnp.where(tied, new.cost < old.cost, new.violation < old.violation), new, old)
-
-
-def _leader(elite: Elite) -> Array:
-    return jnp.argmin(jnp.where(elite.violation == elite.violation.min(), elite.cost, jnp.inf))

@@ -3,8 +3,9 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxdispatch.algorithms.parts.swarm import Algorithm, Points, evaluate_at
+from jaxdispatch.algorithms.parts.swarm import Algorithm, Points, better_of, evaluate_at
 from jaxdispatch.algorithms.pso import Swarm, accelerate, first_swarm, landed
+from jaxdispatch.core.fast import choose
 from jaxdispatch.core.random import Stream, distinct, uniform_pair, uniforms
 from jaxdispatch.core.settings import choice, coefficient, count, settings
 from jaxdispatch.model.problem import Problem
@@ -17,7 +18,9 @@ class QAPSO(Algorithm):
     The last `share` of the swarm moves, unit by unit, to the vertex of the parabola through the
     global best and two random particles (Eq. 16); the rest follow constriction PSO. Where the
     denominator vanishes, the unit takes the global best's output. `partners` says whether those
-    two particles stand at their "current" positions or at their "personal-best" ones.
+    two particles stand at their "current" positions or at their "personal-best" ones. With
+    `accept` "fitter" a particle takes the vertex only if that is fitter than where it stands,
+    since section 4.2.3 says that this step never makes a solution worse.
     """
 
     population: int = count(100, 2)
@@ -27,6 +30,7 @@ class QAPSO(Algorithm):
     speed_limit: float = coefficient(0.5)
     share: float = coefficient(0.3, high=1.0)
     partners: str = choice("current", "personal-best")
+    accept: str = choice("always", "fitter")
 
     def init(self, problem: Problem, key: Stream) -> Swarm:
         return first_swarm(self, problem, key)
@@ -41,6 +45,8 @@ class QAPSO(Algorithm):
         by_parabola = jnp.arange(self.population)[::-1] + 0.5 < self.share * self.population
         candidates = jnp.where(by_parabola[:, None], fitted, state.current.position + velocity)
         moved, best = evaluate_at(self, problem, state, candidates, repair_key)
+        if self.accept == "fitter":
+            moved = choose(by_parabola, better_of(moved, state.current), moved)
         return landed(state, moved, velocity, best)
 
 

@@ -42,9 +42,10 @@ class QEA(Algorithm):
 
     An individual has `qbits` Q-bits for each unit. Where an observed solution is worse than its
     stored best, the differing Q-bits rotate toward that best: by `rotation` × π, or with the
-    "diversity" `rule` of IQEA by (1 − the solution's share of ones) × π. Once the run's best has
-    stalled for `patience` of the run, each individual has one random Q-bit put through the NOT
-    gate with probability `not_rate`.
+    "diversity" `rule` of IQEA by (1 − the solution's share of ones) × π. After the first `patience`
+    of the run, in each generation that does not improve the best, each individual has one random
+    Q-bit put through the NOT gate with probability `not_rate` (section 3.2). With `not_when`
+    "stalled", the gate waits until the best has stood still for that long.
 
     Departures: Table 1 is read for minimisation, with the sign that the Q-bit's quadrant needs;
     in Figure 3 the first rule's B = 0 is read as 1, and the sum of ones as a share. The migration
@@ -59,6 +60,7 @@ class QEA(Algorithm):
     rule: str = choice("fixed", "diversity")
     not_rate: float = coefficient(0.0, high=1.0)
     patience: float = coefficient(0.01, high=1.0)
+    not_when: str = choice("unimproved", "stalled")
     group: int = count(2)
     local_period: int = count(1, traced=True)
     global_period: int = count(100, traced=True)
@@ -76,11 +78,16 @@ class QEA(Algorithm):
         angle = self.rotate(state.angle, observed, state.stored_best)
 
         stalled = jnp.where(best.fitness < state.best.fitness, 0, state.stalled + 1)
-        rate = jnp.where(stalled > self.patience * self.iterations, self.not_rate, 0)
-        angle = not_gate(angle, rate, not_key)
+        angle = not_gate(angle, self.not_chance(t, stalled), not_key)
 
         kept = choose(observed.fitness < state.stored_best.fitness, observed, state.stored_best)
         return Registers(angle, self.migrate(kept, t), stalled, best, t)
+
+    def not_chance(self, t: Array, stalled: Array) -> Array:
+        """The NOT gate's probability in generation t, `stalled` after the last improvement."""
+        waited = stalled if self.not_when == "stalled" else t
+        due = (stalled > 0) & (waited > self.patience * self.iterations)
+        return jnp.where(due, self.not_rate, 0)
 
     def rotate(self, angle: Array, observed: Strings, stored_best: Strings) -> Array:
         """Eq. 13 with the lookup of Table 1."""

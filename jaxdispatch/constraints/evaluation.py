@@ -1,5 +1,6 @@
 """The call through which every algorithm repairs, prices and counts its candidates."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -51,11 +52,37 @@ def evaluate(
         raise InputError(
             f"candidates must have shape (count, {problem.size}), not {jnp.shape(candidates)}"
         )
+    handled = _handle(problem, candidates, key, progress)
+    return record(handled, best, evaluations_each(problem) * len(candidates))
+
+
+def evaluate_together(
+    problem: Problem,
+    groups: Sequence[tuple[Array, Array | bool]],
+    key: Stream,
+    best: Best,
+    progress: Array,
+) -> tuple[list[Handled], Best]:
+    """Evaluate equal groups of candidates in one pass. Each comes with which of them exist.
+
+    Shapes are fixed, so a candidate that does not exist still has a row. It is not counted, and
+    nothing is learnt from it: its fitness, cost and violation are infinite.
+    """
+    exists = jnp.concatenate([jnp.broadcast_to(real, len(group)) for group, real in groups])
+    position, *scores = _handle(problem, jnp.concatenate([g for g, _ in groups]), key, progress)
+    handled = Handled(position, *(jnp.where(exists, score, jnp.inf) for score in scores))
+    new = record(handled, best, evaluations_each(problem) * exists.sum())
+    parts = zip(*(jnp.split(field, len(groups)) for field in new[:4]), strict=True)
+    return [Handled(*part) for part in parts], new.best
+
+
+def _handle(
+    problem: Problem, candidates: Array, key: Array | Stream, progress: Array | float
+) -> Handled:
     handler: Any = Slack() if problem.handler is None else problem.handler
-    handled = handler(
+    return handler(
         problem.for_search(), jnp.asarray(candidates, dtype=float), stream(key), progress
     )
-    return record(handled, best, evaluations_each(problem))
 
 
 def with_constraints(problem: Problem, constraints: str) -> Problem:
@@ -63,11 +90,11 @@ def with_constraints(problem: Problem, constraints: str) -> Problem:
     return problem._replace(handler=make_handler(constraints))
 
 
-def record(handled: Handled, best: Best | None, each: int) -> Evaluated:
-    """Update a run's record with candidates that took `each` evaluations apiece."""
+def record(handled: Handled, best: Best | None, evaluations: Array | int) -> Evaluated:
+    """Update a run's record with candidates that took so many `evaluations` in all."""
     handled = stored(handled)
     winner = jnp.argmin(handled.fitness)
-    spent = jnp.int32(each * len(handled.fitness)) + (0 if best is None else best.evaluations)
+    spent = jnp.int32(evaluations) + (0 if best is None else best.evaluations)
     found = Best(handled.position[winner], handled.fitness.min(), handled.violation[winner], spent)
     if best is not None:
         found = choose(found.fitness < best.fitness, found, best)._replace(evaluations=spent)

@@ -22,8 +22,9 @@ class Reposition:
     falls from `delta_first` to `delta_last` (Eq. 20, corrected). Balance is not guaranteed.
 
     Departures: the sign in Eq. 19 is corrected; `sweeps` bounds the loop; ε is capped at the
-    tolerance of a study; units leave zones after a sweep rather than within it; and a sweep's
-    random order is shared by the population, each candidate entering it at its own random place.
+    tolerance of a study; units leave zones after a sweep rather than within it, and another sweep
+    then follows; and a sweep's random order is shared by the population, each candidate entering
+    it at its own random place.
     """
 
     delta_first: float = coefficient(1e-2)
@@ -47,10 +48,11 @@ class Reposition:
             order = jnp.argsort(bits(order_key, p.shape[-1:])[0], stable=False)
             first = stored(below(uniform(first_key, p.shape[:-1]), p.shape[-1]))
             offered = uniform(room_key, p.shape)
-            moved = in_turn(problem, p, problem.lower, problem.upper, first, offered, order)
-            moved = out_of_zones(moved)
+            turned = in_turn(problem, p, problem.lower, problem.upper, first, offered, order)
+            moved = out_of_zones(turned)
             unbalanced = jnp.abs(problem.residual(moved)) >= epsilon
-            unsettled = jnp.abs(moved - p).max(axis=-1) >= delta
+            # A unit that was sent back out of a zone ended the sweep before the others' turn.
+            unsettled = ((jnp.abs(moved - p) >= delta) | (moved != turned)).any(axis=-1)
             return done + 1, choose(going, moved, p), going & unbalanced & unsettled
 
         start = (jnp.array(0), out_of_zones(candidates), jnp.ones(candidates.shape[:-1], bool))

@@ -174,6 +174,42 @@ def test_breeding_scales_genes_and_mates_only_with_the_eligible():
     assert set((children > 0).sum(1).tolist()) == {0, 2}
 
 
+@pytest.mark.parametrize(
+    ("series", "spent", "moves"),
+    [("trial", 36, True), ("crossover", 40, True), ("overwrite", 30, False)],
+)
+def test_a_series_child_leaves_its_parent_where_it_moved(series, spent, moves):
+    problem = jd.with_constraints(jd.load("sinha13"), "scale")
+    ends = []
+    for rate in (0.0, 0.6):
+        algorithm = jd.DEBQPSO(population=10, series=series, series_rate=rate, handler="study")
+        init, step = algorithm.bind(problem)
+        first = init(jax.random.key(0))
+        ends.append(step(first, jax.random.key(1)))
+    assert np.array_equal(ends[0].position, ends[1].position) == moves
+    assert (ends[1].elite.cost < ends[0].elite.cost).any()
+    assert (ends[1].elite.cost <= first.elite.cost).all()
+    np.testing.assert_allclose(problem.cost(ends[1].elite.position), ends[1].elite.cost)
+    # The first population, the move and the series children; the second step breeds with bias too.
+    assert ends[1].best.evaluations == spent - 10 == algorithm.evaluations(problem, 1)
+    assert step(ends[1], jax.random.key(2)).best.evaluations == 2 * spent - 20
+
+
+def test_the_not_gate_acts_in_any_generation_without_improvement_after_the_first_percent():
+    cases = [(10, 10), (11, 0), (11, 1), (500, 1), (500, 11)]
+    printed, stalled = jd.preset("iqea"), jd.preset("iqea:not_when=stalled")
+    assert [printed.not_chance(*case) for case in cases] == [0, 0, 0.5, 0.5, 0.5]
+    assert [stalled.not_chance(*case) for case in cases] == [0, 0, 0, 0, 0.5]
+
+
+@pytest.mark.parametrize(("accept", "worsens"), [("always", True), ("fitter", False)])
+def test_the_quadratic_point_may_be_taken_only_if_fitter(accept, worsens):
+    init, step = jd.QAPSO(accept=accept).bind(jd.load("sinha13"))
+    before = init(jax.random.key(0))
+    worse = step(before, jax.random.key(1)).current.fitness > before.current.fitness
+    assert worse[:70].any() and worse[70:].any() == worsens
+
+
 def test_feasibility_first_update():
     old = debqpso.Elite(jnp.zeros(4), jnp.array([5.0, 5, 5, 5]), jnp.array([1.0, 0, 0, 0]))
     new = debqpso.Elite(jnp.ones(4), jnp.array([9.0, 1, 4, 6]), jnp.array([0.0, 1, 0, 0]))
@@ -183,7 +219,7 @@ def test_feasibility_first_update():
 def test_the_papers_budgets():
     problem = jd.load("wu40")
     for name, budget in {
-        "deb-qpso": 20000,
+        "deb-qpso": 19960,
         "qpso-edp-1": 20000,
         "qpso-dm-2": 20000,
         "lxpso": 306100,

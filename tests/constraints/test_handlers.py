@@ -134,3 +134,11 @@ def test_reposition_balances_and_flags_what_it_cannot():
     hurried = handle(problem, "reposition:sweeps=1", wild_candidates(problem))
     failed = hurried.violation > 0
     assert failed.any() and hurried.fitness[failed].min() > hurried.fitness[~failed].max()
+
+
+def test_reposition_goes_on_when_its_one_moved_unit_is_sent_back_out_of_a_zone():
+    problem = jd.load("wu40")
+    near = np.tile(jd.solve(problem).dispatch, (400, 1))
+    assert near[0, 13] == 400  # on the zone's upper edge, and so is sent back if it gives way
+    near[:, 2] += np.geomspace(1e-3, 20, 400)
+    assert bundled("wu40").feasible(handle(problem, "reposition", near).position).all()

@@ -11,7 +11,9 @@ from tests.released.surface import surface
 RELEASES = sorted((Path(__file__).parents[1] / "data").glob("surface-*.json"))
 
 # Defaults that were corrected since, with the reason.
-CORRECTED = {}
+CORRECTED = {
+    ("python", "DEBQPSO", "iterations"): "the paper's budget, now that series children count",
+}
 
 
 def lost(then, now, path=()):

@@ -76,9 +76,8 @@ class ValveSearch(Algorithm):
             joins = (local.period == 0) & ~held & (pooled < 0.7)[:, None]
             stride = (jnp.abs(price) + 1e-6) * jnp.exp(-9 * reach.astype(jnp.float32))
             p, price = share(problem, p, local, joins, price, stride, 1 + 3 * damping)
-        new = record(
-            _balanced(problem.for_search(), p), state.best, Cheapest().evaluations(problem)
-        )
+        spent = self.population * Cheapest().evaluations(problem)
+        new = record(_balanced(problem.for_search(), p), state.best, spent)
 
         taken = new.fitness <= chains.fitness - temperature * jnp.log(accept.astype(jnp.float32))
         chains = choose(taken, Chains(new.position, new.fitness, price), chains)
