@@ -1,5 +1,6 @@
 """Running a study."""
 
+import json
 import platform
 from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -8,22 +9,24 @@ from importlib.metadata import version
 from typing import Any
 
 import jax
-import numpy as np
 
+from jaxdispatch.algorithms.earlier import as_saved
 from jaxdispatch.constraints.evaluation import with_constraints
 from jaxdispatch.core.precision import float64
-from jaxdispatch.exact.solve import solve
+from jaxdispatch.exact.solve import Solution, solve
 from jaxdispatch.model.errors import finite, unknown, whole
+from jaxdispatch.model.memory import require_room_for_results
 from jaxdispatch.model.problem import Problem, require_problem
+from jaxdispatch.results.records import Outcome, Setup
 from jaxdispatch.results.study import Study, assemble
 from jaxdispatch.running import devices
 from jaxdispatch.running.batches import run_batches
 from jaxdispatch.running.entrants import Entrant, enter, named
 from jaxdispatch.running.finishing import finish_runs
-from jaxdispatch.running.identity import describe, program_digest
+from jaxdispatch.running.identity import code_digest, describe
 from jaxdispatch.running.program import Program, forget_if_crowded
 from jaxdispatch.running.progress import Advance, progress_bars
-from jaxdispatch.saving.folder import Folder
+from jaxdispatch.saving.folder import Attempt, Folder, outcome_as_arrays, outcome_from
 from jaxdispatch.saving.journal import Journal
 from jaxdispatch.saving.storage import pack_arrays, unpack_arrays
 from jaxdispatch.version import __version__
@@ -78,48 +81,68 @@ def study(
     runs, seed = whole("runs", runs, 1), whole("seed", seed, 0, 2**53)
     history, time_limit = whole("history", history, 2), finite("the time limit", time_limit, 0)
     handled = with_constraints(problem, constraints)
+    first_process = jax.process_index() == 0
+    folder = Folder(out) if out is not None and first_process else None
+    algorithms, unnamed = _as_saved(named(algorithms), folder)
     with float64():
-        entrants = enter(
-            named(algorithms), handled, population, iterations, evaluations, sweep or {}
-        )
+        entrants = enter(algorithms, handled, population, iterations, evaluations, sweep or {})
+        marks = min(history, 1 + max(entrant.iterations for entrant in entrants))
+        require_room_for_results(problem.size, sum(e.point_count for e in entrants), runs, marks)
         settings = {
             "runs": runs,
             "seed": seed,
             "constraints": constraints,
-            "algorithms": [describe(entrant, constraints) for entrant in entrants],
+            "algorithms": [describe(e, constraints, unnamed.get(e.name, ())) for e in entrants],
             "polish": bool(polish),
             "precision": precision,
             "optimum": bool(optimum),
             "history": history,
         }
-        programs = [program_digest(e.algorithm, handled) for e in entrants if out is not None]
-    swept = dict.fromkeys(point["demand"] for point in entrants[0].points if "demand" in point)
+        programs = [code_digest(e.algorithm, handled) for e in entrants if out is not None]
+    swept = entrants[0].axes.get("demand", ())
     problems = {demand: handled.with_demand(demand) for demand in swept}
     problems = problems or {float(problem.demand): handled}
-    manifest = {
-        "settings": settings,
-        "programs": programs,
-        "versions": _versions(),
-        "device": devices.describe_devices(),
-    }
+    setup = Setup(_versions(), devices.describe_devices())
+    manifest = {"settings": settings, "programs": programs, **setup._asdict()}
 
-    first_process = jax.process_index() == 0
-    folder = Folder(out) if out is not None and first_process else None
     with ExitStack() as stack:
         if folder:
             manifest = stack.enter_context(folder.claimed(problem, manifest))
         names = [entrant.name for entrant in entrants]
         bars = stack.enter_context(progress_bars(names, progress if first_process else False))
-        optima = folder.optima() if folder else None
-        if optima is None:
-            optima = {d: solve(p, time_limit=time_limit) for d, p in problems.items() if optimum}
-            if folder:
-                folder.save_optima(optima)
-        arrays = []
+        optima = _optima(problems if optimum else {}, time_limit, folder)
+        outcomes = []
         for first in range(0, len(entrants), WAVE):
             wave = dict(enumerate(entrants[first : first + WAVE], first))
-            arrays += _run_wave(wave, problems, settings, folder, bars)
-    return assemble(problem, manifest, arrays, optima)
+            outcomes += _run_wave(wave, problems, settings, folder, bars, setup)
+    return assemble(problem, manifest, outcomes, optima)
+
+
+def _as_saved(
+    algorithms: dict[str, Any], folder: Folder | None
+) -> tuple[dict[str, Any], dict[str, set[str]]]:
+    """The algorithms as a folder's study meant them, and the parameters that are newer than it."""
+    entries = folder.manifest()["settings"]["algorithms"] if folder and folder.begun else []
+    saved = {entry["name"]: entry["parameters"] for entry in entries}
+    saved = json.loads(devices.bytes_from_first_process(json.dumps(saved).encode()))
+    meant, newer = dict(algorithms), {}
+    for name in filter(saved.__contains__, algorithms):
+        meant[name], newer[name] = as_saved(name, algorithms[name], saved[name])
+    return meant, newer
+
+
+def _optima(
+    problems: dict[float, Problem], time_limit: float, folder: Folder | None
+) -> dict[float, Solution]:
+    """Solve at each demand, unless a saved attempt has settled it or had at least as long."""
+    saved = folder.optima() if folder else {}
+    attempts = dict(saved)
+    for demand, problem in problems.items():
+        if demand not in saved or saved[demand].worth_repeating(time_limit):
+            attempts[demand] = Attempt(solve(problem, time_limit=time_limit), time_limit)
+    if folder and (attempts != saved or not attempts):
+        folder.save_optima(attempts)
+    return {demand: attempt.solution for demand, attempt in attempts.items()}
 
 
 def _run_wave(
@@ -128,10 +151,11 @@ def _run_wave(
     settings: dict[str, Any],
     folder: Folder | None,
     bars: list[Advance],
-) -> list[dict[str, Any]]:
+    setup: Setup,
+) -> list[Outcome]:
     """Compile side by side what is not yet saved, then run it in turn, so that times are fair."""
     double, only_demand = settings["precision"] == "float64", next(iter(problems))
-    saved = {at: _in_every_process(folder.results(at) if folder else None) for at in entrants}
+    saved = {at: _in_every_process(folder.outcome(at) if folder else None) for at in entrants}
     forget_if_crowded()
     programs = {}
     compiler = ThreadPoolExecutor(max(devices.cores(), 2))
@@ -146,34 +170,35 @@ def _run_wave(
     finally:
         compiler.shutdown(cancel_futures=True)
 
-    software = f"jaxdispatch {__version__}, jax {jax.__version__}, {jax.default_backend()}"
-    arrays = []
+    outcomes = []
     for at, found in saved.items():
-        journal = Journal(folder.unfinished(at) if folder else None, software)
+        journal = folder.journal(at, setup) if folder else Journal(None, setup)
         if found is None:
             records = run_batches(programs[at], settings["history"], journal, bars[at])
             found = finish_runs(
                 programs[at].problems, records, double=double, polished=settings["polish"]
             )
-            found |= {"compile_seconds": compile_seconds[at], "run_seconds": journal.seconds}
+            found = found._replace(
+                compile_seconds=compile_seconds[at],
+                run_seconds=journal.seconds,
+                made_with=journal.made_with,
+            )
             if folder:
-                folder.save_results(at, found)
+                folder.save_outcome(at, found)
         else:
             bars[at](1)
         journal.discard()
-        arrays.append(found)
-    return arrays
+        outcomes.append(found)
+    return outcomes
 
 
-def _in_every_process(found: dict[str, Any] | None) -> dict[str, Any] | None:
+def _in_every_process(found: Outcome | None) -> Outcome | None:
     """Only the first process reads the folder; it hands the others what is finished."""
     if jax.process_count() == 1:
         return found
-    packed = np.frombuffer(b"" if found is None else pack_arrays(found), np.uint8)
-    size = int(devices.from_first_process(np.int32(len(packed))))
-    if not size:
-        return None
-    return unpack_arrays(devices.from_first_process(np.resize(packed, size)).tobytes())
+    packed = b"" if found is None else pack_arrays(outcome_as_arrays(found))
+    packed = devices.bytes_from_first_process(packed)
+    return outcome_from(unpack_arrays(packed)) if packed else None
 
 
 def _versions() -> dict[str, str]:

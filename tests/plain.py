@@ -45,7 +45,7 @@ class Fleet:
         if not self.lines:
             return problem
         from jaxdispatch.model.build import build_problem, units_of
-        from jaxdispatch.model.problem import Network
+        from jaxdispatch.model.parts import Network
 
         factors, limits = map(np.array, zip(*self.lines, strict=True))
         network = Network(factors, 0 * limits, 0 * limits, -limits, limits)

@@ -1,4 +1,5 @@
 import ast
+import graphlib
 import re
 from pathlib import Path
 
@@ -20,7 +21,7 @@ MAY_IMPORT = {
     "results": "exact",
     "saving": "results exact",
     "running": "algorithms constraints core results saving",
-    "studies": "running saving results constraints core exact",
+    "studies": "algorithms running saving results constraints core exact",
     "reporting": "results saving readers",
 }
 
@@ -48,6 +49,11 @@ def test_imports_run_one_way():
         if package not in ("cli", "version", "__init__", "__main__"):
             allowed = {package, "model", "version", *MAY_IMPORT[package].split()}
             assert {name.split(".")[0] for name in imported} <= allowed, module
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    graph = imports()
+    assert set(graphlib.TopologicalSorter(graph).static_order()) == set(graph)
 
 
 def test_importing_is_polite_and_solving_needs_no_jax(python):

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import jaxdispatch as jd
+from jaxdispatch.results.records import history_marks
 from jaxdispatch.running import devices
-from jaxdispatch.running.batches import history_marks
 from tests.own import RandomWalk
 from tests.plain import KNOWN, bundled
 
@@ -83,7 +83,7 @@ def test_an_option_that_jax_lacks_is_skipped(monkeypatch):
 def test_one_budget_for_all(problem):
     names = ["qpso", "lxpso", "deb-qpso", "valve-search", RandomWalk()]
     level = jd.study(problem, names, runs=2, population=8, evaluations=2000, optimum=False)
-    assert [result.evaluations for result in level] == [2000, 1998, 2000, 1992, 2000]
+    assert [result.evaluations for result in level] == [2000, 1998, 1993, 1992, 2000]
     assert "unequal" not in level.summary()
     assert "unequal" in jd.study(problem, names[:2], runs=2, **SMALL).summary()
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from jaxdispatch.cli.options import takes_system
+from jaxdispatch.cli.options import print_path, takes_system
 
 
 @click.command()
@@ -15,7 +15,7 @@ def export(problem: Any, folder: str) -> int:
     from jaxdispatch.readers.export import export as exported
 
     for path in exported(problem, folder):
-        click.echo(path)
+        print_path(path)
     click.echo(
         f"The files hold no demand; this system's is --demand {problem.demand:.12g}", err=True
     )

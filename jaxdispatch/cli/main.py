@@ -16,6 +16,7 @@ from jaxdispatch.cli.report import report
 from jaxdispatch.cli.solve import solve
 from jaxdispatch.cli.study import study
 from jaxdispatch.model.errors import InputError, InputWarning
+from jaxdispatch.model.text import printable
 from jaxdispatch.version import __version__
 
 
@@ -72,5 +73,4 @@ def _run(arguments: Sequence[str] | None) -> int:
 
 
 def _say(kind: str, message: str) -> None:
-    one_line = "".join(char if char.isprintable() else " " for char in message)
-    click.echo(f"{kind}: {one_line}", err=True)
+    click.echo(f"{kind}: {printable(message)}", err=True)

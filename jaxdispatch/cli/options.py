@@ -3,9 +3,12 @@
 import functools
 import json
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import click
+
+from jaxdispatch.model.text import printable
 
 _SYSTEM_OPTIONS = [
     click.argument("system"),
@@ -43,6 +46,10 @@ def takes_system(command: Callable[..., int]) -> Callable[..., int]:
         return command(load(system, network=not no_network, **reading), **options)
 
     return functools.reduce(lambda inner, add: add(inner), reversed(_SYSTEM_OPTIONS), loaded)
+
+
+def print_path(path: Path) -> None:
+    click.echo(printable(str(path)))
 
 
 def print_json(content: dict[str, Any]) -> None:

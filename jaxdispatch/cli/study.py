@@ -83,8 +83,8 @@ def study(
         parse_spec("algorithm", name, PRESETS)
     parse_spec("constraint handler", options["constraints"], HANDLERS)
     changes, axes = parse_assignments(assignments), parse_sweep(sweep)
-    for demand in axes.get("demand", ()):
-        problem.with_demand(demand)
+    for end in (min, max) if "demand" in axes else ():
+        problem.with_demand(end(axes["demand"]))
     if options["iterations"] is not None and options["evaluations"] is not None:
         raise InputError("give --iterations or --evaluations, not both")
 
@@ -105,7 +105,7 @@ def study(
 
 
 def _show(found: Any) -> None:
-    from jaxdispatch.results.statistics import by_demand
+    from jaxdispatch.results.result import by_demand
     from jaxdispatch.results.summary import cheapest_run, dispatch_table
 
     click.echo(found.summary())

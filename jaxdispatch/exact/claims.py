@@ -7,7 +7,8 @@ import numpy as np
 from jaxdispatch.exact.solve import solve
 from jaxdispatch.model.audit import PRINTED_MW, Audit, Claim, check_dispatch
 from jaxdispatch.model.errors import finite
-from jaxdispatch.model.problem import Array, Problem, require_problem
+from jaxdispatch.model.parts import Array
+from jaxdispatch.model.problem import Problem, require_problem
 
 PRINTED_COST = 0.005
 """How far rounding to the cent moves a cost, in $/h."""

@@ -1,17 +1,37 @@
 """What the host works out once about feasibility: the fleet's range and one feasible dispatch."""
 
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from jaxdispatch.model.problem import Problem
+from jaxdispatch.model.parts import Array, Bands, Losses, Network
 
 # How many choices of bands the search tries; with lines each one costs a linear program.
 MOST_BOXES, MOST_BOXES_WITH_LINES = 5000, 100
 
 
-def output_range(problem: "Problem") -> tuple[float, float]:
+class Constraints(Protocol):
+    """What is needed here of a problem, which is built with the help of this module."""
+
+    @property
+    def lower(self) -> Array: ...
+    @property
+    def upper(self) -> Array: ...
+    @property
+    def bands(self) -> Bands | None: ...
+    @property
+    def losses(self) -> Losses | None: ...
+    @property
+    def network(self) -> Network | None: ...
+
+    def loss(self, dispatch: Array) -> Array: ...
+    def residual(self, dispatch: Array) -> Array: ...
+    def delivered_share(self, dispatch: Array) -> Array: ...
+    def flows(self, dispatch: Array) -> Array: ...
+    def overloads(self, dispatch: Array) -> Array: ...
+
+
+def output_range(problem: Constraints) -> tuple[float, float]:
     """The least and the greatest power that the fleet can deliver, net of losses.
 
     Exact when more output always delivers more. Otherwise the range returned is a wider one.
@@ -26,7 +46,7 @@ def output_range(problem: "Problem") -> tuple[float, float]:
     return least - reversal, greatest + reversal
 
 
-def find_anchor(problem: "Problem") -> np.ndarray:
+def find_anchor(problem: Constraints) -> np.ndarray:
     """A feasible dispatch, as far from the line limits as it can be; failing that, the minima.
 
     A depth-first search: balance a box, and where a unit lands in a zone, try each side of it.
@@ -56,7 +76,7 @@ def find_anchor(problem: "Problem") -> np.ndarray:
     return problem.lower
 
 
-def _balanced(problem: "Problem", low: np.ndarray, high: np.ndarray) -> np.ndarray | None:
+def _balanced(problem: Constraints, low: np.ndarray, high: np.ndarray) -> np.ndarray | None:
     """The balanced point on the box's diagonal, if it has one."""
     span = high - low
     short = -float(problem.residual(low))
@@ -68,7 +88,7 @@ def _balanced(problem: "Problem", low: np.ndarray, high: np.ndarray) -> np.ndarr
 
 
 def _clear_of_lines(
-    problem: "Problem", p: np.ndarray, low: np.ndarray, high: np.ndarray
+    problem: Constraints, p: np.ndarray, low: np.ndarray, high: np.ndarray
 ) -> np.ndarray | None:
     """The balanced point of the box whose fullest line has the most room."""
     from scipy.optimize import linprog

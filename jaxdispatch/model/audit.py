@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from jaxdispatch.model.errors import InputError
-from jaxdispatch.model.problem import FEASIBLE_MW, Array, Problem
+from jaxdispatch.model.parts import Array
+from jaxdispatch.model.problem import FEASIBLE_MW, Problem
+from jaxdispatch.model.text import printable
 
 PRINTED_MW = 0.01
 """The default tolerance of an audit: room for the rounding of a printed table."""
@@ -24,7 +26,7 @@ class Violation:
 
     def __str__(self) -> str:
         place = f" of unit {self.unit}" if self.unit else f" {self.line}" if self.line else ""
-        return f"{self.kind}{place}: broken by {self.by:.6g} MW"
+        return printable(f"{self.kind}{place}: broken by {self.by:.6g} MW")
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxdispatch.model.problem import Bands, Curves, Labels, Losses, Network, Problem, Rules
+from jaxdispatch.model.parts import Bands, Curves, Labels, Losses, Network, Rules
+from jaxdispatch.model.problem import Problem
 from jaxdispatch.model.units import Fuel, Unit, merge
 
 

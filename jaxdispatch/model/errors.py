@@ -6,9 +6,14 @@ import numbers
 import warnings
 from collections.abc import Iterable
 
+from jaxdispatch.model.text import printable
+
 
 class InputError(ValueError):
     """Input that cannot be used. The message names the cause."""
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
 
 
 class InputWarning(UserWarning):
@@ -17,7 +22,7 @@ class InputWarning(UserWarning):
 
 def mention(message: str) -> None:
     """Tell the user how their input was read."""
-    warnings.warn(message, InputWarning, stacklevel=2)
+    warnings.warn(printable(message), InputWarning, stacklevel=2)
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxdispatch.model.errors import InputError
-from jaxdispatch.model.problem import Network
+from jaxdispatch.model.parts import Network
 
 
 class Branches(NamedTuple):

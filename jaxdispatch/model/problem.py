@@ -11,9 +11,7 @@ import numpy as np
 
 from jaxdispatch.model.anchor import find_anchor, output_range
 from jaxdispatch.model.errors import InputError, finite
-
-Array = Any
-"""A NumPy array on the host, or a JAX array inside a compiled step."""
+from jaxdispatch.model.parts import Array, Bands, Curves, Labels, Losses, Network, Rules
 
 FEASIBLE_MW = 1e-6
 """How far a study's or the solver's dispatch may miss a constraint and count as feasible."""
@@ -25,67 +23,6 @@ def namespace(*arrays: Array) -> Any:
         if not isinstance(array, np.ndarray | np.generic) and hasattr(array, "__array_namespace__"):
             return array.__array_namespace__()
     return np
-
-
-class Curves(NamedTuple):
-    """The cost curves, each (fuels, units). A unit with fewer fuels repeats its last."""
-
-    p_min: Array
-    p_max: Array
-    cost_const: Array
-    cost_linear: Array
-    cost_quad: Array
-    valve_e: Array | None
-    valve_f: Array | None
-    # The outputs that each curve prices: its own range, and the forbidden outputs nearest to it.
-    prices_from: Array
-    prices_to: Array
-    # Which units have a curve without ripple, if any does.
-    smooth: Array | None = None
-
-
-class Bands(NamedTuple):
-    """The closed ranges in which units may run, each (bands, units), the last one repeated."""
-
-    low: Array
-    high: Array
-
-
-class Rules(NamedTuple):
-    """Ramps (infinite where none) and zones (zones, units; empty ones are 0 to 0) as given."""
-
-    p_prev: Array
-    ramp_up: Array
-    ramp_down: Array
-    zone_low: Array
-    zone_high: Array
-
-
-class Losses(NamedTuple):
-    """Kron's formula in MW terms: P·B·P + B0·P + B00, with B symmetric."""
-
-    b: Array
-    b0: Array
-    b00: Array
-
-
-class Network(NamedTuple):
-    """DC flows on the limited lines: factors @ P + base + per_demand × demand, from low to high."""
-
-    factors: Array
-    base: Array
-    per_demand: Array
-    low: Array
-    high: Array
-
-
-class Labels(NamedTuple):
-    """The text that goes with a problem."""
-
-    units: tuple[str, ...]
-    name: str = ""
-    caveat: str = ""
-    lines: tuple[str, ...] = ()
 
 
 class Problem(NamedTuple):

@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import os
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -11,6 +12,7 @@ import numpy as np
 from jaxdispatch.model.build import units_of
 from jaxdispatch.model.errors import InputError
 from jaxdispatch.model.problem import Problem
+from jaxdispatch.model.text import encodable
 from jaxdispatch.model.units import Fuel
 from jaxdispatch.readers.cells.files import PathLike
 
@@ -33,7 +35,7 @@ def export(problem: Problem, folder: PathLike) -> list[Path]:
         b, b0, b00 = problem.losses
         files[Path(folder) / "losses.csv"] = csv_bytes([*b, b0, [b00]])
     try:
-        if taken := [path for path in files if path.exists()]:
+        if taken := [path for path in files if os.path.lexists(path)]:
             raise InputError(f"{taken[0]} exists already; choose another folder")
         Path(folder).mkdir(parents=True, exist_ok=True)
         for path, data in files.items():
@@ -47,7 +49,7 @@ def csv_bytes(rows: Iterable[Iterable[object]]) -> bytes:
     """CSV in which text stays text: a cell that a spreadsheet would compute gets a quote first."""
     buffer = io.StringIO()
     csv.writer(buffer, lineterminator="\n").writerows(map(_cell, row) for row in rows)
-    text = buffer.getvalue()  # Excel needs the mark to recognise UTF-8
+    text = encodable(buffer.getvalue())  # Excel needs the mark to recognise UTF-8
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 
 

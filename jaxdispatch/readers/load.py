@@ -7,6 +7,7 @@ from typing import Any
 from jaxdispatch.model.build import build_problem
 from jaxdispatch.model.errors import InputError, unknown
 from jaxdispatch.model.problem import Problem
+from jaxdispatch.model.text import encodable
 from jaxdispatch.readers.cells.grid import Grid, read_grid
 from jaxdispatch.readers.cells.memory import grid_of
 from jaxdispatch.readers.fleet.units import amend_units, read_units
@@ -57,12 +58,12 @@ def load(
     elif not isinstance(system, str | os.PathLike):
         units = read_units(grid_of(system), abc)
     elif (path := Path(system)).suffix.lower() == ".m":
-        name = path.stem
+        name = encodable(path.stem)
         units, own_demand, flows, lines = read_case(path, network, encoding)
     elif not os.path.exists(path) and not path.suffix and len(path.parts) <= 1:
         raise unknown("system", str(system), SYSTEMS)
     else:
-        name = path.stem
+        name = encodable(path.stem)
         units = read_units(read_grid(path, encoding), abc)
     if amend is not None:
         units = amend_units(units, _grid(amend, encoding), abc)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jaxdispatch.model.errors import InputError, finite, mention
-from jaxdispatch.model.problem import Losses
+from jaxdispatch.model.parts import Losses
 from jaxdispatch.model.units import Unit
 from jaxdispatch.readers.cells.files import LARGEST_NUMBER
 from jaxdispatch.readers.cells.grid import Grid, Row, read_grid, split_text

@@ -2,7 +2,8 @@
 
 import re
 
-from jaxdispatch.results.table import Table, printable
+from jaxdispatch.model.text import printable
+from jaxdispatch.results.table import Table
 
 _SPECIAL = {
     **{char: "\\" + char for char in "&%$#_{}"},

@@ -12,14 +12,16 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from jaxdispatch.model.errors import InputError
+from jaxdispatch.model.text import encodable, printable
 from jaxdispatch.readers.export import csv_bytes
+from jaxdispatch.reporting.files import ReportFiles
 from jaxdispatch.reporting.latex import latex_table
 from jaxdispatch.reporting.plots import plot_convergence, plot_costs, plot_dispatch, plot_success
-from jaxdispatch.results.statistics import by_demand, friedman
+from jaxdispatch.results.ranks import friedman
+from jaxdispatch.results.result import by_demand
 from jaxdispatch.results.study import Study
 from jaxdispatch.results.summary import cheapest_run, dispatch_table
 from jaxdispatch.results.table import Table, as_html
-from jaxdispatch.saving.storage import write_whole
 
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #111; background: #fff;
@@ -39,6 +41,7 @@ def report(studies: Study | Sequence[Study], folder: Any) -> Path:
     """Write `report.html` into a folder, with CSV and LaTeX tables and SVG and PDF figures.
 
     Several studies, or a sweep over demands, also get Friedman ranks. Returns the page's path.
+    A file that no report wrote, or that was edited since, is kept, and ours gets a number.
     """
     studies = [studies] if isinstance(studies, Study) else list(studies)
     if not studies or not all(isinstance(study, Study) for study in studies):
@@ -54,42 +57,43 @@ def report(studies: Study | Sequence[Study], folder: Any) -> Path:
             page.parts.append(f"<p>{as_html(str(reason))}.</p>")
         else:
             page.add_table("friedman", ranks)
-    title = html.escape(", ".join(study.problem.name for study in studies))
+    title = html.escape(printable(", ".join(study.problem.name for study in studies)))
     head = (
         '<!doctype html><html lang="en"><head><meta charset="utf-8">'
+        '<meta name="generator" content="jaxdispatch">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f'<link rel="icon" href="data:,"><title>{title}: jaxdispatch report</title>'
         f"<style>{_STYLE}</style></head><body>"
     )
-    write_whole(
-        page.folder / "report.html", "\n".join([head, *page.parts, "</body></html>"]).encode()
-    )
-    return page.folder / "report.html"
+    text = encodable("\n".join([head, *page.parts, "</body></html>"]))
+    name = page.files.add("report.html", text.encode())
+    page.files.write()
+    return Path(folder) / name
 
 
 class _Page:
     def __init__(self, folder: Path) -> None:
-        self.folder, self.parts = folder, list[str]()
+        self.files, self.parts = ReportFiles(folder), list[str]()
+
+    def add_files(self, name: str, contents: dict[str, bytes]) -> None:
+        """A file of each kind, and links to them."""
+        names = [self.files.add(f"{name}.{kind}", data) for kind, data in contents.items()]
+        links = " · ".join(f'<a href="{name}">{name}</a>' for name in names)
+        self.parts.append(f"<p><small>{links}</small></p>")
 
     def add_table(self, name: str, table: Table) -> None:
-        self.add_csv(name, [list(table.columns), *table.rows])
-        write_whole(self.folder / f"{name}.tex", latex_table(table).encode())
-        self.parts += [table._repr_html_(), _links(name, "csv", "tex")]
-
-    def add_csv(self, name: str, rows: list[list[Any]]) -> None:
-        write_whole(self.folder / f"{name}.csv", csv_bytes(rows))
+        self.parts.append(table._repr_html_())
+        rows = [list(table.columns), *table.rows]
+        self.add_files(name, {"csv": csv_bytes(rows), "tex": latex_table(table).encode()})
 
     def add_figure(self, name: str, figure: Figure, description: str) -> None:
         files = {kind: io.BytesIO() for kind in ("svg", "pdf")}
         for kind, buffer in files.items():
             with rc_context({"pdf.fonttype": 42}):  # publishers refuse Type 3 fonts
                 figure.savefig(buffer, format=kind)
-            write_whole(self.folder / f"{name}.{kind}", buffer.getvalue())
         source = "data:image/svg+xml;base64," + base64.b64encode(files["svg"].getvalue()).decode()
-        self.parts += [
-            f'<figure><img alt="{description}" src="{source}"></figure>',
-            _links(name, *files),
-        ]
+        self.parts.append(f'<figure><img alt="{description}" src="{source}"></figure>')
+        self.add_files(name, {kind: buffer.getvalue() for kind, buffer in files.items()})
 
 
 def _add_study(page: _Page, study: Study, prefix: str) -> None:
@@ -121,17 +125,10 @@ def _add_study(page: _Page, study: Study, prefix: str) -> None:
         for result in study.results
         for run in range(len(result.costs))
     ]
-    page.add_csv(
-        f"{prefix}runs", [["algorithm", "run", "feasible", "cost", *study.problem.units], *runs]
-    )
     about = json.dumps({**study.settings, "versions": study.versions}, indent=1, ensure_ascii=False)
     page.parts += [
         "<details><summary>Settings and versions</summary>",
         f"<pre>{html.escape(about)}</pre></details>",
-        _links(f"{prefix}runs", "csv"),
     ]
-
-
-def _links(name: str, *kinds: str) -> str:
-    links = " · ".join(f'<a href="{name}.{kind}">{name}.{kind}</a>' for kind in kinds)
-    return f"<p><small>{links}</small></p>"
+    header = ["algorithm", "run", "feasible", "cost", *study.problem.units]
+    page.add_files(f"{prefix}runs", {"csv": csv_bytes([header, *runs])})

@@ -8,10 +8,11 @@ from matplotlib.ticker import PercentFormatter
 from jaxdispatch.model.audit import PRINTED_MW, check_dispatch
 from jaxdispatch.model.build import units_of
 from jaxdispatch.model.errors import InputError
-from jaxdispatch.model.problem import Array, Problem
+from jaxdispatch.model.parts import Array
+from jaxdispatch.model.problem import Problem
 from jaxdispatch.reporting.style import COLOURS, legend, literal, new_axes, series
-from jaxdispatch.results.result import Result
-from jaxdispatch.results.statistics import by_demand, default_target, name_without_demand
+from jaxdispatch.results.result import Result, by_demand, name_without_demand
+from jaxdispatch.results.statistics import default_target
 from jaxdispatch.results.study import Study
 
 SMALLEST_GAP = 1e-3

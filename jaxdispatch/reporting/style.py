@@ -6,7 +6,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxdispatch.results.table import printable
+from jaxdispatch.model.text import printable
 
 # Okabe and Ito's palette without its yellow. Series also differ in dash and marker.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9")

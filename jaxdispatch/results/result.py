@@ -1,5 +1,6 @@
 """One algorithm's runs at one point of a study."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -80,3 +81,15 @@ def point_suffix(point: dict[str, float]) -> str:
     """What a point of a sweep adds to an algorithm's name."""
     values = ", ".join(f"{axis}={value:.12g}" for axis, value in point.items())
     return f" [{values}]" if point else ""
+
+
+def name_without_demand(result: Result) -> str:
+    base = result.algorithm.removesuffix(point_suffix(result.point))
+    return base + point_suffix({axis: v for axis, v in result.point.items() if axis != "demand"})
+
+
+def by_demand(results: Sequence[Result]) -> dict[float, list[Result]]:
+    groups: dict[float, list[Result]] = {}
+    for result in results:
+        groups.setdefault(result.demand, []).append(result)
+    return groups

@@ -6,31 +6,26 @@ them. Systems are matched, and Friedman's test pairs those.
 """
 
 import itertools
+import math
+from collections import defaultdict
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxdispatch.model.errors import InputError
-from jaxdispatch.results.result import REACHED, Result, point_suffix
+from jaxdispatch.results.result import REACHED, Result, by_demand
 from jaxdispatch.results.summary import COST, budget_note
 from jaxdispatch.results.table import Table
 
-if TYPE_CHECKING:
-    from jaxdispatch.results.study import Study
-
 DECIMALS = 4
-_TIES = f"Costs equal to {DECIMALS} decimals are ties. Infeasible runs rank last."
+TIES = f"Costs equal to {DECIMALS} decimals are ties. Infeasible runs rank last."
+
+MOST_PAIRS = 5000
+"""With more pairs than this at one demand, only the leader is tested against the others."""
 
 
 def ranking_costs(result: Result) -> np.ndarray:
     """Costs without rounding noise, which a rank test would take for a real difference."""
     return np.where(result.feasible, result.costs.round(DECIMALS), np.inf)
-
-
-def by_demand(results: Sequence[Result]) -> dict[float, list[Result]]:
-    demands = dict.fromkeys(result.demand for result in results)
-    return {demand: [r for r in results if r.demand == demand] for demand in demands}
 
 
 def default_target(peers: Sequence[Result]) -> tuple[float, str]:
@@ -86,23 +81,19 @@ def intervals(results: Sequence[Result], target: float | None, confidence: float
 
 
 def compare(results: Sequence[Result], alpha: float) -> Table:
-    from scipy import stats
-
-    pairs = [
-        pair for peers in by_demand(results).values() for pair in itertools.combinations(peers, 2)
-    ]
-    tests = []
-    for pair in pairs:
-        first, second = map(ranking_costs, pair)
-        if len(np.unique(np.concatenate([first, second]))) == 1:
-            tests.append((0.5, 1.0))
-            continue
-        ranks = stats.rankdata(np.concatenate([first, second]))
-        test = stats.mannwhitneyu(ranks[: len(first)], ranks[len(first) :], alternative="two-sided")
-        tests.append((1 - float(test.statistic) / (len(first) * len(second)), float(test.pvalue)))
+    pairs: list[tuple[Result, Result]] = []
+    possible = 0
+    for peers in by_demand(results).values():
+        possible += math.comb(len(peers), 2)
+        if math.comb(len(peers), 2) <= MOST_PAIRS:
+            pairs += itertools.combinations(peers, 2)
+        else:
+            leader = min(peers, key=lambda result: float(np.median(ranking_costs(result))))
+            pairs += [(leader, other) for other in peers if other is not leader]
+    tests = rank_tests([(ranking_costs(a), ranking_costs(b)) for a, b in pairs])
     rows = []
     for (a, b), (effect, p), adjusted in zip(
-        pairs, tests, holm([p for _, p in tests]), strict=True
+        pairs, tests, holm([p for _, p in tests], possible), strict=True
     ):
         winner = (a if effect > 0.5 else b).algorithm if adjusted < alpha else None
         rows.append([a.algorithm, b.algorithm, effect, p, adjusted, winner])
@@ -110,59 +101,47 @@ def compare(results: Sequence[Result], alpha: float) -> Table:
     notes = [
         "A12 (Vargha-Delaney) is the chance that a run of the first costs less than one of the "
         f"second, ties counting half. A winner is named where the corrected p is below {alpha:g}.",
-        f"{_TIES} Samples that are all one value get p = 1.",
+        f"{TIES} Samples that are all one value get p = 1.",
         *budget_note(results),
     ]
+    if len(pairs) < possible:
+        notes.append(
+            f"Of {possible:,} pairs, only those with the least median at their demand are shown. "
+            "It was chosen after the fact, so the correction counts all pairs."
+        )
     return Table("Mann-Whitney tests, two-sided, with Holm's correction", columns, rows, notes)
 
 
-def holm(p_values: Sequence[float]) -> list[float]:
-    """Holm's step-down adjustment.
+def rank_tests(pairs: Sequence[tuple[np.ndarray, np.ndarray]]) -> list[tuple[float, float]]:
+    """A12 and Mann-Whitney's two-sided p for each pair of samples.
+
+    SciPy takes many pairs in one call if they are alike in their sizes and in having ties.
+    """
+    from scipy import stats
+
+    alike = defaultdict(list)
+    for index, (first, second) in enumerate(pairs):
+        values = len(np.unique(np.concatenate([first, second])))
+        if values > 1:
+            alike[len(first), len(second), values < len(first) + len(second)].append(index)
+    tests = [(0.5, 1.0)] * len(pairs)
+    for (size, other_size, _), indices in alike.items():
+        at_once = math.ceil(1e6 / (size + other_size))
+        for block in (indices[at : at + at_once] for at in range(0, len(indices), at_once)):
+            ranks = stats.rankdata([np.concatenate(pairs[index]) for index in block], axis=1)
+            found = stats.mannwhitneyu(ranks[:, :size], ranks[:, size:], axis=1)
+            for index, statistic, p in zip(block, found.statistic, found.pvalue, strict=True):
+                tests[index] = (1 - float(statistic) / (size * other_size), float(p))
+    return tests
+
+
+def holm(p_values: Sequence[float], family: int | None = None) -> list[float]:
+    """Holm's step-down adjustment, for some of the tests in a `family` of that size or for all.
 
     >>> holm([0.01, 0.04, 0.03])
     [0.03, 0.06, 0.06]
     """
     order = np.argsort(p_values)
-    stepped = np.maximum.accumulate(np.asarray(p_values)[order] * np.arange(len(order), 0, -1))
+    factors = (family or len(order)) - np.arange(len(order))
+    stepped = np.maximum.accumulate(np.asarray(p_values)[order] * factors)
     return np.minimum(stepped, 1)[np.argsort(order)].tolist()
-
-
-def friedman(studies: Sequence["Study"]) -> Table:
-    """Mean ranks of the algorithms over several systems, by median cost, and Friedman's test.
-
-    Each demand of each study is a block. Algorithms are matched by name.
-    """
-    from scipy import stats
-
-    blocks = [
-        {name_without_demand(result): float(np.median(ranking_costs(result))) for result in peers}
-        for study in studies
-        for peers in by_demand(study.results).values()
-    ]
-    if len(blocks) < 2:
-        raise InputError("Friedman ranks need at least two systems or demands")
-    names = [name for name in blocks[0] if all(name in block for block in blocks)]
-    if len(names) < 2:
-        raise InputError("Friedman ranks need at least two algorithms that are in every study")
-    ranks = stats.rankdata([[block[name] for name in names] for block in blocks], axis=1)
-    if len(names) < 3:
-        verdict = "Friedman's test needs three algorithms, so only the ranks are given."
-    elif np.ptp(ranks) == 0:
-        verdict = "Every algorithm ties everywhere: Friedman's p = 1."
-    else:
-        test = stats.friedmanchisquare(*ranks.T)
-        verdict = (
-            f"Friedman's chi-squared = {test.statistic:.3f}, p = {test.pvalue:.3g}. "
-            "The approximation is rough below about ten systems."
-        )
-    notes = [verdict, _TIES, *budget_note([r for study in studies for r in study.results])]
-    if absent := sorted({name for block in blocks for name in block} - set(names)):
-        notes.append(f"Left out, as not in every study: {', '.join(absent)}.")
-    rows = sorted(zip(names, ranks.mean(axis=0).tolist(), strict=True), key=lambda row: row[1])
-    title = f"Mean rank by median cost over {len(blocks)} systems or demands (1 is best)"
-    return Table(title, {"algorithm": "", "mean rank": ".2f"}, [list(row) for row in rows], notes)
-
-
-def name_without_demand(result: Result) -> str:
-    base = result.algorithm.removesuffix(point_suffix(result.point))
-    return base + point_suffix({axis: v for axis, v in result.point.items() if axis != "demand"})

@@ -1,15 +1,14 @@
 """A finished study."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
-
-import numpy as np
 
 from jaxdispatch.exact.solve import Solution
 from jaxdispatch.model.errors import finite, unknown
 from jaxdispatch.model.problem import Problem
 from jaxdispatch.results import statistics
+from jaxdispatch.results.records import Outcome, Setup, joined
 from jaxdispatch.results.result import Result, point_suffix
 from jaxdispatch.results.summary import summary_table
 from jaxdispatch.results.table import Table
@@ -17,13 +16,17 @@ from jaxdispatch.results.table import Table
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study:
-    """The results of `jd.study`, in order and by name: `study[0]`, `study["qpso"]`."""
+    """The results of `jd.study`, in order and by name: `study[0]`, `study["qpso"]`.
+
+    `unfinished` says which runs are missing, if it was opened from a folder before it ended.
+    """
 
     problem: Problem
     results: tuple[Result, ...]
     settings: dict[str, Any]
     versions: dict[str, str]
     device: str
+    unfinished: tuple[str, ...] = ()
 
     def __getitem__(self, which: int | str) -> Result:
         if not isinstance(which, str):
@@ -42,6 +45,8 @@ class Study:
     def table(self) -> Table:
         """Best, mean, worst, deviation, feasible runs, gap, evaluations and time."""
         table = summary_table(self.problem, self.results, self.settings)
+        if self.unfinished:
+            table.notes.insert(0, f"UNFINISHED: {', '.join(self.unfinished)}.")
         table.notes.append(f"Device: {self.device}.")
         return table
 
@@ -69,6 +74,7 @@ class Study:
             "settings": self.settings,
             "versions": self.versions,
             "device": self.device,
+            "unfinished": list(self.unfinished),
             "results": [result.to_dict() for result in self.results],
         }
 
@@ -82,33 +88,54 @@ class Study:
 def assemble(
     problem: Problem,
     manifest: dict[str, Any],
-    arrays: list[dict[str, Any]],
+    outcomes: Sequence[Outcome | None],
     optima: dict[float, Solution],
 ) -> Study:
-    """A study from its description and each algorithm's arrays, fresh or read from disk."""
-    settings, results = manifest["settings"], []
-    for entry, found in zip(settings["algorithms"], arrays, strict=True):
-        for index, point in enumerate(entry["points"]):
-            demand = point.get("demand", float(problem.demand))
-            own = {name: np.asarray(found[name][index]) for name in _ARRAYS}
-            results.append(
-                Result(
-                    algorithm=entry["name"] + point_suffix(point),
-                    **own,
-                    evaluations=int(found["evaluations"][index]),
-                    # The points of a sweep run together, and share their time equally.
-                    compile_seconds=float(found["compile_seconds"]) / len(entry["points"]),
-                    run_seconds=float(found["run_seconds"]) / len(entry["points"]),
-                    demand=demand,
-                    point=point,
-                    parameters=entry["parameters"]
-                    | {a: v for a, v in point.items() if a != "demand"},
-                    constraints=entry["constraints"],
-                    polished=settings["polish"],
-                    optimum=optima.get(demand),
-                )
+    """A study from its description and each algorithm's outcome, fresh or read from disk."""
+    settings, begun_with = manifest["settings"], Setup(manifest["versions"], manifest["device"])
+    results: list[Result] = []
+    setups: list[Setup] = []
+    unfinished = []
+    for entry, outcome in zip(settings["algorithms"], outcomes, strict=True):
+        ended = 0 if outcome is None else int(outcome.done.sum())
+        wanted = settings["runs"] * len(entry["points"])
+        if ended < wanted:
+            unfinished.append(f"{entry['name']} has {ended} of {wanted} runs")
+        if outcome is not None:
+            results += _results(entry, outcome, float(problem.demand), settings["polish"], optima)
+            setups += outcome.made_with or [begun_with]
+    return Study(problem, tuple(results), settings, *joined(setups), tuple(unfinished))
+
+
+def _results(
+    entry: dict[str, Any],
+    outcome: Outcome,
+    own_demand: float,
+    polished: bool,
+    optima: dict[float, Solution],
+) -> Iterator[Result]:
+    """A result for each point of an algorithm's sweep at which a run has ended."""
+    points = entry["points"]
+    for index, point in enumerate(points):
+        demand, done = point.get("demand", own_demand), outcome.done[index]
+        runs = index if done.all() else (index, done)
+        if done.any():
+            yield Result(
+                algorithm=entry["name"] + point_suffix(point),
+                costs=outcome.costs[runs],
+                feasible=outcome.feasible[runs],
+                dispatches=outcome.dispatches[runs],
+                evaluations=int(outcome.evaluations[index]),
+                # The points of a sweep run together, and share their time equally.
+                compile_seconds=float(outcome.compile_seconds) / len(points),
+                run_seconds=float(outcome.run_seconds) / len(points),
+                history=outcome.history[runs],
+                history_feasible=outcome.history_feasible[runs],
+                history_evaluations=outcome.history_evaluations[index],
+                demand=demand,
+                point=point,
+                parameters=entry["parameters"] | {a: v for a, v in point.items() if a != "demand"},
+                constraints=entry["constraints"],
+                polished=polished,
+                optimum=optima.get(demand),
             )
-    return Study(problem, tuple(results), settings, manifest["versions"], manifest["device"])
-
-
-_ARRAYS = ("costs", "feasible", "dispatches", "history", "history_feasible", "history_evaluations")

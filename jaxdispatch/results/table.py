@@ -3,9 +3,10 @@
 import html
 import io
 import math
-import re
 from dataclasses import dataclass
 from typing import Any
+
+from jaxdispatch.model.text import printable
 
 
 @dataclass(frozen=True, repr=False)
@@ -59,11 +60,6 @@ class Table:
             f"<thead><tr>{row('th', self.columns)}</tr></thead><tbody>{body}</tbody></table>"
             f"{notes}</div>"
         )
-
-
-def printable(text: str) -> str:
-    """Users' text without control characters, which a terminal or an SVG would act on."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
 
 
 def as_html(text: str) -> str:

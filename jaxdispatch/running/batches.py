@@ -11,19 +11,11 @@ import jax
 import numpy as np
 
 from jaxdispatch.core.precision import float64
+from jaxdispatch.results.records import Records, history_marks
 from jaxdispatch.running import devices
 from jaxdispatch.running.driver import Carry, is_key, plain_array
 from jaxdispatch.running.program import SPANS, Program
-from jaxdispatch.saving.journal import Journal, Records
-
-
-def history_marks(iterations: int, points: int) -> np.ndarray:
-    """The iterations after which the best is kept: evenly spread, and closer early on."""
-    if iterations < points:
-        return np.arange(iterations + 1)
-    early = np.geomspace(1, iterations, points // 4)
-    even = np.linspace(0, iterations, points - points // 4)
-    return np.unique(np.concatenate([early, even]).round().astype(np.int64))
+from jaxdispatch.saving.journal import Journal
 
 
 def run_batches(

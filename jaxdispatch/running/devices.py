@@ -11,14 +11,12 @@ import numpy as np
 from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from jaxdispatch.model.memory import WORKING_COPIES
 from jaxdispatch.running.driver import AXIS
 
 CPU_GROUP = 5
 CPU_CACHE_BYTES = 600_000
 """A group's state should fit a core's second-level cache; larger runs go one at a time."""
-
-WORKING_COPIES = 16
-"""A step's temporaries, as a multiple of its state: a generous guess that sizes GPU batches."""
 
 CHUNK_BYTES = {"cpu": 5e8, "other": 5e10}
 """State bytes × iterations in a chunk, which makes it last about a second or less."""
@@ -124,3 +122,9 @@ def from_first_process(tree: Any) -> Any:
     if jax.process_count() == 1:
         return tree
     return jax.tree.map(lambda leaf: np.array(leaf[0]), multihost_utils.process_allgather(tree))
+
+
+def bytes_from_first_process(data: bytes) -> bytes:
+    size = int(from_first_process(np.int32(len(data))))
+    array = np.resize(np.frombuffer(data, np.uint8), size)
+    return from_first_process(array).tobytes() if size else b""

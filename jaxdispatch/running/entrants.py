@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import math
 from bisect import bisect_right
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
@@ -14,6 +15,7 @@ from jaxdispatch.algorithms.presets import DEFAULT_SET, preset
 from jaxdispatch.core.settings import changed, parameters
 from jaxdispatch.core.specs import write_assignments
 from jaxdispatch.model.errors import InputError, finite, unknown, whole
+from jaxdispatch.model.memory import require_room_for_population
 from jaxdispatch.model.problem import Problem
 from jaxdispatch.running.driver import best_of
 
@@ -28,7 +30,16 @@ class Entrant(NamedTuple):
     algorithm: Any
     iterations: int
     budget: int | None
-    points: list[dict[str, float]]
+    axes: dict[str, list[float]]
+
+    @property
+    def point_count(self) -> int:
+        return math.prod(map(len, self.axes.values()))
+
+    @property
+    def points(self) -> list[dict[str, float]]:
+        combinations = itertools.product(*self.axes.values())
+        return [dict(zip(self.axes, values, strict=True)) for values in combinations]
 
 
 @jax.tree_util.register_static
@@ -111,10 +122,18 @@ def enter(
     for name, algorithm in algorithms.items():
         if population is not None:
             algorithm = changed(algorithm, {"population": whole("population", population, 1)})
+        if isinstance(size := getattr(algorithm, "population", None), int):
+            require_room_for_population(name, size, problem.size)
+        own = {axis: axes[axis] for axis in axes if axis in ("demand", *parameters(algorithm))}
+        coefficients = {axis: values for axis, values in own.items() if axis != "demand"}
+        # Each end of the sweep is tried, so that a value out of range is refused at once.
+        changed(algorithm, {axis: min(values) for axis, values in coefficients.items()})
+        highest = changed(algorithm, {axis: max(values) for axis, values in coefficients.items()})
         budget = None
         if evaluations is not None:
             budget = whole("evaluations", evaluations, 1)
-            length = _affordable(name, algorithm, problem, budget)
+            counted = highest if is_built_in(algorithm) else algorithm
+            length = _affordable(name, counted, problem, budget)
         elif iterations is not None or hasattr(algorithm, "iterations"):
             length = whole("iterations", algorithm.iterations if iterations is None else iterations)
         else:
@@ -127,11 +146,7 @@ def enter(
             budget = None  # its count is exact
             if algorithm.evaluations(problem, length) > MOST_EVALUATIONS:
                 raise InputError(f"{name}: a run may spend at most {MOST_EVALUATIONS} evaluations")
-        own = {axis: axes[axis] for axis in axes if axis in ("demand", *parameters(algorithm))}
-        points = [dict(zip(own, point, strict=True)) for point in itertools.product(*own.values())]
-        for point in points:  # a value out of range is refused now, not after the first results
-            changed(algorithm, {axis: v for axis, v in point.items() if axis != "demand"})
-        entrants.append(Entrant(name, algorithm, length, budget, points))
+        entrants.append(Entrant(name, algorithm, length, budget, own))
     return entrants
 
 

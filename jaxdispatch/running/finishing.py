@@ -13,7 +13,7 @@ from jaxdispatch.constraints.slack import slack_from
 from jaxdispatch.core.precision import float64
 from jaxdispatch.model.audit import is_feasible
 from jaxdispatch.model.problem import Problem
-from jaxdispatch.saving.journal import Records
+from jaxdispatch.results.records import Outcome, Records, priced
 
 BLOCK = 50
 """Dispatches are finished this many at a time, so memory and machine code stay the same."""
@@ -21,11 +21,8 @@ BLOCK = 50
 
 def finish_runs(
     problems: list[Problem], records: Records, *, double: bool, polished: bool
-) -> dict[str, Any]:
-    """The arrays of an algorithm's results, each (points, runs, ...)."""
-    shaped = Records(*(part.reshape(len(problems), -1, *part.shape[1:]) for part in records))
-    costs, feasible = np.zeros(shaped.done.shape), np.zeros(shaped.done.shape, bool)
-    evaluations = shaped.history_evaluations[..., -1].max(axis=1).astype(np.int64)
+) -> Outcome:
+    shaped, extra = records.by_point(len(problems)), 0
     for point, problem in enumerate(problems):
         problem, p = problem._replace(handler=None), shaped.dispatches[point]
         if not double:  # runs that were feasible as far as float32 could tell
@@ -37,22 +34,9 @@ def finish_runs(
             new = _in_blocks(polish, problem, p)
             better = is_feasible(problem, p) & is_feasible(problem, new)
             better &= problem.cost(new) < problem.cost(p)
-            p[better] = new[better]
-            evaluations[point] += EVALUATIONS
-        for rows in (slice(at, at + BLOCK) for at in range(0, len(p), BLOCK)):
-            costs[point, rows], feasible[point, rows] = (
-                problem.cost(p[rows]),
-                is_feasible(problem, p[rows]),
-            )
-    return {
-        "costs": costs,
-        "feasible": feasible,
-        "dispatches": shaped.dispatches,
-        "evaluations": evaluations,
-        "history": shaped.history,
-        "history_feasible": shaped.history_feasible,
-        "history_evaluations": shaped.history_evaluations.max(axis=1),
-    }
+            p[better], extra = new[better], EVALUATIONS
+    outcome = priced(problems, records)
+    return outcome._replace(evaluations=outcome.evaluations + extra)
 
 
 def _in_blocks(change: Callable[..., Any], problem: Problem, p: np.ndarray) -> np.ndarray:

@@ -2,21 +2,26 @@
 
 import hashlib
 import re
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
+from jax.extend.core import ClosedJaxpr, Jaxpr, Literal
 
-from jaxdispatch.algorithms.parts.swarm import is_built_in
-from jaxdispatch.core.settings import parameters
+from jaxdispatch.algorithms.parts.swarm import is_built_in, is_ours
+from jaxdispatch.constraints.pricing import Handled
+from jaxdispatch.core.random import Stream
+from jaxdispatch.core.settings import parameters, settings
 from jaxdispatch.model.problem import Problem
 from jaxdispatch.running.driver import best_of, plain_array
 from jaxdispatch.running.entrants import Entrant
 
 
-def describe(entrant: Entrant, constraints: str) -> dict[str, Any]:
-    """The entrant as JSON."""
+def describe(entrant: Entrant, constraints: str, without: Collection[str] = ()) -> dict[str, Any]:
+    """The entrant as JSON, `without` some parameters."""
     algorithm = entrant.algorithm
     return {
         "name": entrant.name,
@@ -24,6 +29,7 @@ def describe(entrant: Entrant, constraints: str) -> dict[str, Any]:
         "parameters": {
             name: _plain(value, entrant.iterations if is_built_in(algorithm) else None)
             for name, value in parameters(algorithm).items()
+            if name not in without
         },
         "iterations": entrant.iterations,
         "budget": entrant.budget,
@@ -32,24 +38,58 @@ def describe(entrant: Entrant, constraints: str) -> dict[str, Any]:
     }
 
 
-def program_digest(algorithm: Any, problem: Problem) -> str | None:
-    """For a user's algorithm, a hash of what it computes: edited code must not resume old runs."""
-    if is_built_in(algorithm):
+@settings
+class _Untouched:
+    """Stands in for the handler, which is no part of a user's code."""
+
+    def __call__(self, problem: Problem, candidates: Array, key: Stream, _: Array) -> Handled:
+        total = candidates.sum(axis=-1)
+        return Handled(candidates, total, total, total)
+
+
+def code_digest(algorithm: Any, problem: Problem) -> str | None:
+    """A hash of what a user's algorithm or schedule computes; None if all of the code is ours."""
+    if is_ours(algorithm):
         return None
 
-    def one_step(problem: Problem, key: jax.Array) -> Any:
+    def one_step(problem: Problem, key: Array) -> Any:
         init, step = algorithm.bind(problem)
         return best_of(step(init(key), key))
 
-    traced = jax.make_jaxpr(one_step)(problem, jax.random.key(0))
+    return digest_of(
+        jax.make_jaxpr(one_step)(problem._replace(handler=_Untouched()), jax.random.key(0))
+    )
+
+
+def digest_of(traced: ClosedJaxpr) -> str:
+    """A hash of a traced program's operations, and of every array that it has captured."""
     text = re.sub(r" at \S+", "", str(traced))
-    return _digest(text.encode(), *(plain_array(const).tobytes() for const in traced.consts))
+    return _digest(text.encode(), *(plain_array(array).tobytes() for array in _captured(traced)))
 
 
-def _plain(value: Any, iterations: int | None) -> Any:
-    if isinstance(value, bool | int | str | None) or (
-        isinstance(value, float) and np.isfinite(value)
-    ):
+def _captured(part: object) -> Iterator[object]:
+    """The constants at any depth. An inner `jit`, loop or branch keeps its own."""
+    if isinstance(part, ClosedJaxpr) and part.jaxpr is not part:
+        yield from part.consts
+        yield from _captured(part.jaxpr)
+    elif isinstance(part, Jaxpr):
+        yield from getattr(part, "consts", ())
+        for equation in part.eqns:
+            yield from _captured([*equation.invars, *equation.params.values()])
+        yield from _captured(part.outvars)
+    elif isinstance(part, Literal):
+        yield part.val
+    elif isinstance(part, np.ndarray | Array):
+        yield part
+    elif isinstance(part, tuple | list):
+        for item in part:
+            yield from _captured(item)
+
+
+def _plain(value: object, iterations: int | None) -> object:
+    if isinstance(value, bool | int | str | None):
+        return value
+    if isinstance(value, float) and np.isfinite(value):
         return value
     if isinstance(value, tuple | list):
         return [_plain(part, None) for part in value]

@@ -9,7 +9,8 @@ import jax
 import numpy as np
 
 from jaxdispatch.core.precision import float64
-from jaxdispatch.model.problem import Labels, Problem
+from jaxdispatch.model.parts import Labels
+from jaxdispatch.model.problem import Problem
 from jaxdispatch.running import devices
 from jaxdispatch.running.driver import Carry, Lanes, Shared, Snapshot, advance, start
 from jaxdispatch.running.entrants import Entrant, traceable
@@ -50,9 +51,8 @@ class Program:
         began = time.perf_counter()
         self.problems, self.runs, self.double = problems, runs, double
         self.rows, self.iterations = runs * len(problems), entrant.iterations
-        swept = {
-            axis: np.array([point[axis] for point in entrant.points]) for axis in entrant.points[0]
-        }
+        points = entrant.points
+        swept = {axis: np.array([point[axis] for point in points]) for axis in entrant.axes}
         demands = {}
         if swept.pop("demand", None) is not None:
             demands = {f: np.array([getattr(p, f) for p in problems]) for f in ("demand", "anchor")}

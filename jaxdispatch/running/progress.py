@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-from jaxdispatch.results.table import printable
+from jaxdispatch.model.text import printable
 
 Advance = Callable[[float], None]
 

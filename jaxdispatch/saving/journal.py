@@ -1,45 +1,34 @@
 """The unfinished work of one algorithm, kept on disk so that a study can resume."""
 
-import shutil
+import contextlib
+import json
+import re
 import time
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from jaxdispatch.model.errors import mention
-from jaxdispatch.saving.storage import read_arrays, write_arrays
+from jaxdispatch.results.records import Records, Setup
+from jaxdispatch.saving.storage import files_named, read_arrays, remove_leftovers, write_arrays
 
 PAUSE_SECONDS = 5.0
 """How often a batch that is still running saves its state."""
 
+_OUR_FILES = r"(done|paused)-\d+\.npz"
 _ADVICE = "delete it and run the same command again to redo those runs"
-
-
-class Records(NamedTuple):
-    """A row for each run, at each point of the sweep."""
-
-    done: np.ndarray
-    dispatches: np.ndarray
-    history: np.ndarray
-    history_feasible: np.ndarray
-    history_evaluations: np.ndarray
-
-    @staticmethod
-    def empty(rows: int, units: int, marks: int) -> "Records":
-        history = (np.zeros((rows, marks), kind) for kind in (float, bool, np.int32))
-        return Records(np.zeros(rows, bool), np.zeros((rows, units)), *history)
 
 
 class Journal:
     """Finished batches, and the state of running ones. With no folder it keeps nothing.
 
-    `software` names the versions at work: a state is only taken up by the code that saved it.
+    `setup` is the one at work: a running batch is only taken up by the setup that saved it.
     """
 
-    def __init__(self, folder: Path | None, software: str) -> None:
-        self.folder, self.software = folder, software
+    def __init__(self, folder: Path | None, setup: Setup) -> None:
+        self.folder, self.setup = folder, setup
         self.pause_seconds = PAUSE_SECONDS
+        self.made_with: list[Setup] = []
         self._began, self._earlier = time.perf_counter(), 0.0
 
     @property
@@ -47,18 +36,19 @@ class Journal:
         """The time spent on the runs, earlier attempts included."""
         return self._earlier + time.perf_counter() - self._began
 
+    def finished_batches(self) -> list[Path]:
+        return files_named(self.folder, r"done-\d+\.npz") if self.folder else []
+
     def restore(self, records: Records) -> None:
         """Fill in the batches that are finished."""
-        others = set()
-        for path in sorted(self.folder.glob("done-*.npz")) if self.folder else []:
+        for path in self.finished_batches():
             saved = read_arrays(path, _ADVICE)
             self._take_up(saved, records)
-            others |= {str(saved["software"])} - {self.software}
-        if others:
-            mention(f"resuming with {self.software} runs that were begun with {', '.join(others)}")
+            self._credit(_setup_of(saved))
         self._began = time.perf_counter()
 
     def finish(self, rows: np.ndarray, records: Records) -> None:
+        self._credit(self.setup)
         if self.folder:
             self._write(f"done-{rows[0]}.npz", rows, records, {})
             (self.folder / f"paused-{rows[0]}.npz").unlink(missing_ok=True)
@@ -72,23 +62,43 @@ class Journal:
         if not self.folder or not (path := self.folder / f"paused-{rows[0]}.npz").exists():
             return None
         saved = read_arrays(path, _ADVICE)
-        if str(saved["software"]) != self.software or not np.array_equal(saved["rows"], rows):
+        if _setup_of(saved).versions != self.setup.versions:
+            return None
+        if not np.array_equal(saved["rows"], rows):
             return None
         self._take_up(saved, records)
         count = sum(name.startswith("state_") for name in saved)
         return int(saved["iteration"]), [saved[f"state_{index}"] for index in range(count)]
 
     def discard(self) -> None:
+        """Remove our files, and the folder unless somebody has put others into it."""
         if self.folder:
-            shutil.rmtree(self.folder, ignore_errors=True)
+            with contextlib.suppress(OSError):
+                remove_leftovers(self.folder, _OUR_FILES)
+                for path in files_named(self.folder, _OUR_FILES):
+                    path.unlink()
+                self.folder.rmdir()
 
-    def _write(self, name: str, rows: np.ndarray, records: Records, extra: dict) -> None:
+    def _credit(self, setup: Setup) -> None:
+        if setup not in self.made_with:
+            self.made_with.append(setup)
+
+    def _write(
+        self, name: str, rows: np.ndarray, records: Records, extra: dict[str, ArrayLike]
+    ) -> None:
         assert self.folder
         arrays = {field: values[rows] for field, values in records._asdict().items()}
-        about = {"rows": rows, "seconds": self.seconds, "software": self.software}
+        about = {"rows": rows, "seconds": self.seconds, "setup": json.dumps(self.setup)}
         write_arrays(self.folder / name, {**arrays, **about, **extra})
 
     def _take_up(self, saved: dict[str, np.ndarray], records: Records) -> None:
         for field, values in records._asdict().items():
             values[saved["rows"]] = saved[field]
         self._earlier = max(self._earlier, float(saved["seconds"]))
+
+
+def _setup_of(batch: dict[str, np.ndarray]) -> Setup:
+    if "setup" in batch:
+        return Setup(*json.loads(str(batch["setup"])))
+    # Version 0.1.0 wrote "jaxdispatch 0.1.0, jax 0.10.2, cpu".
+    return Setup(dict(re.findall(r"(\w+) ([^ ,]+),", str(batch["software"]))), "")

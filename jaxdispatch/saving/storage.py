@@ -4,6 +4,8 @@ import hashlib
 import io
 import json
 import os
+import re
+import secrets
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -12,16 +14,14 @@ import numpy as np
 
 from jaxdispatch.model.errors import InputError
 
-UNFINISHED = ".tmp"
-
 
 def write_whole(path: Path, data: bytes) -> None:
     """Write beside `path`, flush to the disk, and rename."""
-    temporary = path.with_name(f"{path.name}.{os.getpid()}{UNFINISHED}")
+    temporary = path.with_name(f"{path.name}.{secrets.randbits(63)}.tmp")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            with temporary.open("wb") as file:
+            with temporary.open("xb") as file:
                 file.write(data)
                 file.flush()
                 os.fsync(file.fileno())
@@ -33,6 +33,18 @@ def write_whole(path: Path, data: bytes) -> None:
             f"cannot write {path}: {error.strerror}. What was saved before is intact; "
             "mend the cause and run the same command again"
         ) from None
+
+
+def files_named(folder: Path, pattern: str) -> list[Path]:
+    """The files directly in a folder whose whole name matches a regular expression."""
+    paths = folder.iterdir() if folder.is_dir() else ()
+    return sorted(path for path in paths if re.fullmatch(pattern, path.name) and path.is_file())
+
+
+def remove_leftovers(folder: Path, pattern: str) -> None:
+    """Remove what a killed `write_whole` left of the files that match `pattern`."""
+    for path in files_named(folder, rf"({pattern})\.\d+\.tmp"):
+        path.unlink()
 
 
 def pack_arrays(arrays: Mapping[str, Any]) -> bytes:

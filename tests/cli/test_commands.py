@@ -1,5 +1,6 @@
 import json
 import os
+import sys
 
 import pytest
 
@@ -94,6 +95,11 @@ def test_list_and_export(command, tmp_path):
         ("study sinha13 --runs 0", "--runs"),
         ("study sinha13 --iterations 5 --evaluations 5", "not both"),
         ("study sinha13 --sweep beta=1:2:x", "finite"),
+        ("study sinha13 --population 1000000000", "GB of memory"),
+        ("study sinha13 -a qea --population 1000000000 --iterations 0", "GB of memory"),
+        ("study sinha13 --runs 2000000000", "GB of memory"),
+        ("study sinha13 --sweep beta=0:1:10000 --sweep demand=1000:2000:10000", "GB of memory"),
+        ("study sinha13 --history 100000000 --iterations 100000000 -a qpso", "GB of memory"),
         ("solve missing.csv --demand 5", "missing.csv: cannot be read"),
         ("solve sinha13 --loss-base 100", "needs loss coefficients"),
         ("solve sinha13 --time-limit -1", "at least 0"),
@@ -134,3 +140,18 @@ def test_the_compilation_cache_is_private_and_reused(python, tmp_path):
     (tmp_path / "cache").chmod(0o777)
     shared = run()
     assert hit not in shared and "others can write" in shared
+
+
+def test_escape_codes_in_names_never_reach_the_terminal(command, write):
+    system = [write(FLEET.replace("North", "N\x1b[2J\x9bo")), "--demand", 450]
+    for arguments in (["audit", *system, write("310 100 50", "p.txt")], ["solve", *system]):
+        _, out, err = command(*arguments)
+        assert "N [2J o" in out and not {"\x1b", "\x9b"} & set(out + err)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems keep file names in Unicode")
+def test_a_latin_1_file_name_reaches_the_report(command, write, tmp_path):
+    system, out = write(FLEET, os.fsdecode(b"S\xfcd.csv")), tmp_path / os.fsdecode(b"\xe9t\xe9")
+    assert command("study", system, "--demand", 450, "-a", "qpso", *SMALL, "--out", out)[0] == 0
+    assert command("report", out)[0] == 0
+    assert "<h1>Süd</h1>" in (out / "report" / "report.html").read_text(encoding="utf-8")

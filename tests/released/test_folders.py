@@ -54,14 +54,17 @@ def test_a_finished_study_answers_its_command(command, copy_of):
 
 def test_an_unfinished_study_resumes_as_it_was_meant(command, copy_of):
     folder, then = copy_of("format-1-unfinished"), printed_then("format-1-unfinished")["results"]
-    code, out, _ = command(*UNFINISHED.split(), "--out", folder, "--json")
+    code, out, err = command(*UNFINISHED.split(), "--out", folder, "--json")
     now = json.loads(out)["results"]
     assert code == 0 and now[0]["dispatches"] == then[0]["dispatches"]
     assert now[1]["dispatches"][:5] == then[1]["dispatches"][:5]
     for old, new in zip(then, now, strict=True):
         for field in ("algorithm", "parameters", "evaluations", "feasible"):
             assert old[field] == new[field]
-        np.testing.assert_allclose(new["costs"], old["costs"], rtol=1e-6)
+    for index in (2, 3):  # these draw their numbers as they did then
+        np.testing.assert_allclose(now[index]["costs"], then[index]["costs"], rtol=1e-6)
+    assert "meant series=overwrite" in err and "meant not_when=stalled" in err
+    assert json.loads(out)["versions"]["jaxdispatch"] == f"0.1.0; {jd.__version__}"
     assert json.loads(command(*UNFINISHED.split(), "--out", folder, "--json")[1])["results"] == now
     assert [result.costs.tolist() for result in jd.open_study(folder)] == [r["costs"] for r in now]
 
@@ -69,5 +72,29 @@ def test_an_unfinished_study_resumes_as_it_was_meant(command, copy_of):
 def test_a_study_of_objects_answers_its_call(copy_of):
     folder = copy_of("format-1-python")
     algorithms = [RandomWalk(), jd.DEBQPSO(population=4)]
-    found = jd.study(jd.load("gaing6"), algorithms, runs=2, history=3, out=folder)
+    with pytest.warns(jd.InputWarning, match="series=overwrite|edit to the code of RandomWalk"):
+        found = jd.study(jd.load("gaing6"), algorithms, runs=2, history=3, out=folder)
     assert found.to_dict() == jd.open_study(DATA / "format-1-python").to_dict()
+
+
+def test_a_newer_parameter_that_was_set_makes_another_study(copy_of):
+    algorithms = {"RandomWalk": RandomWalk()}
+    algorithms["DEBQPSO(population=4)"] = jd.DEBQPSO(
+        population=4, iterations=666, series="crossover"
+    )
+    with pytest.raises(jd.InputError, match="different algorithms"):
+        jd.study(jd.load("gaing6"), algorithms, runs=2, history=3, out=copy_of("format-1-python"))
+
+
+@pytest.mark.quick
+def test_an_unfinished_study_gives_its_finished_part(command, tmp_path):
+    missing = "deb-qpso has 5 of 7 runs, iqea has 0 of 7 runs, qa-pso has 0 of 7 runs"
+    with pytest.warns(jd.InputWarning, match=missing):
+        found = jd.open_study(DATA / "format-1-unfinished")
+    whole, part = found
+    then = printed_then("format-1-unfinished")["results"]
+    assert whole.costs.tolist() == then[0]["costs"]
+    np.testing.assert_allclose(part.costs, then[1]["costs"][:5], rtol=1e-14)
+    assert part.evaluations == then[1]["evaluations"] and part.feasible.all()
+    code, _, err = command("report", DATA / "format-1-unfinished", "--out", tmp_path)
+    assert code == 0 and missing in err and missing in (tmp_path / "report.html").read_text()

@@ -1,11 +1,16 @@
 import csv
+import dataclasses
+import os
 import re
+import shutil
 from html.parser import HTMLParser
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 
 import jaxdispatch as jd
+from jaxdispatch.reporting.files import ReportFiles
 from tests.cases import SPLIT
 from tests.made_up import made_up_study
 
@@ -94,3 +99,42 @@ def test_the_dispatch_plot_crosses_what_is_broken(study):
 def test_several_studies_get_ranks_even_with_no_feasible_run(tmp_path):
     lost = made_up_study({"a": [None], "b": [None]})
     assert "Mean rank" in jd.report([lost, lost], tmp_path).read_text(encoding="utf-8")
+
+
+def test_what_is_no_character_breaks_no_file(tmp_path):
+    names = ["a\uffff", "b\udcfc\ud800"]
+    problem = jd.load({**SPLIT, "unit": names}, demand=100)
+    jd.report(made_up_study(dict.fromkeys(names, (101, 102)), problem), tmp_path)
+    assert len([ElementTree.parse(path) for path in tmp_path.glob("*.svg")]) == 4
+    assert "bü\ufffd" in (tmp_path / "summary.csv").read_text(encoding="utf-8")
+
+
+def test_a_report_replaces_only_what_a_report_wrote(folder, tmp_path):
+    shutil.copytree(folder, tmp_path, dirs_exist_ok=True)
+    (tmp_path / "summary.tex").write_text("edited")
+    (tmp_path / "friedman.csv").write_text("mine")
+    other = made_up_study({"other": [101, 102], "another": [103, 104]})
+    other = dataclasses.replace(
+        other, results=(*other, *[dataclasses.replace(r, demand=101) for r in other])
+    )
+    for _ in range(2):
+        with pytest.warns(jd.InputWarning, match="summary.tex as summary-2.tex, friedman.csv as"):
+            page = jd.report(other, tmp_path).read_text(encoding="utf-8")
+    assert [(tmp_path / n).read_text() for n in ("summary.tex", "friedman.csv")] == [
+        "edited",
+        "mine",
+    ]
+    assert all(
+        "other" in (tmp_path / name).read_text() for name in ("summary.csv", "summary-2.tex")
+    )
+    assert 'href="summary-2.tex"' in page and not list(tmp_path.glob("*-3.*"))
+
+
+def test_a_report_of_version_0_1_0_is_ours_except_where_edited(write, tmp_path):
+    links = '<a href="summary.csv">.</a><a href="summary.tex">.</a>'
+    old = [write("old", "summary.csv"), write("edited", "summary.tex"), write("mine", "runs.csv")]
+    page = write(f"<title>a: jaxdispatch report</title>{links}", "report.html")
+    os.utime(old[1], (0, page.stat().st_mtime + 60))
+    files = ReportFiles(tmp_path)
+    names = [files.add(path.name, b"new") for path in (*old, page)]
+    assert names == ["summary.csv", "summary-2.tex", "runs-2.csv", "report.html"]

@@ -65,3 +65,24 @@ def test_friedman():
     assert "p = 1" in jd.friedman([tied, tied]).notes[0]
     with pytest.raises(jd.InputError, match="two systems"):
         jd.friedman([tied])
+
+
+def test_many_pairs_are_tested_at_once_and_as_one_by_one(monkeypatch):
+    rng = np.random.default_rng(0)
+    sizes = rng.choice([5, 12], 30)
+    samples = {f"a{at}": rng.normal(99, 1, n).round(at % 4) for at, n in enumerate(sizes)}
+    calls, plain = [], stats.mannwhitneyu
+    monkeypatch.setattr(stats, "mannwhitneyu", lambda *a, **k: calls.append(1) or plain(*a, **k))
+    rows = made_up_study(samples).compare().records()
+    assert len(rows) == 435 and len(calls) <= 8
+    for row in rows[::7]:
+        assert row["p"] == pytest.approx(
+            plain(samples[row["first"]], samples[row["second"]]).pvalue
+        )
+
+
+def test_a_large_sweep_is_compared_with_its_leader():
+    samples = {f"a{at}": 99 + abs(at - 7) + np.arange(30) / 50 for at in range(200)}
+    table = made_up_study(samples).compare()
+    assert len(table.rows) == 199 and {row["first"] for row in table.records()} == {"a7"}
+    assert table.records()[0]["p (Holm)"] == pytest.approx(19900 * table.records()[0]["p"])

@@ -4,12 +4,14 @@ import shutil
 import signal
 import time
 
+import jax
 import numpy as np
 import optax
 import pytest
 from filelock import FileLock
 
 import jaxdispatch as jd
+from jaxdispatch import studies
 from jaxdispatch.running import devices
 from jaxdispatch.running.program import Program
 from jaxdispatch.saving import journal, storage
@@ -89,6 +91,82 @@ def test_an_edited_schedule_or_algorithm_does_not_resume(tmp_path):
         assert run(folder, make(0.5)).to_dict() == run(folder, make(0.5)).to_dict()
         with pytest.raises(jd.InputError, match="holds a study with different"):
             run(folder, make(0.4))
+
+
+def test_an_edit_to_an_array_that_an_inner_jit_captures_is_noticed(tmp_path):
+    def weighted(weights):
+        class Walk(RandomWalk):
+            def bind(self, problem):
+                init, step = super().bind(problem)
+                shift = jax.jit(lambda p: jax.lax.fori_loop(0, 2, lambda _, p: p + weights, p))
+
+                def shifted(state, key):
+                    best = state.best._replace(position=shift(state.best.position))
+                    return step(state._replace(best=best), key)
+
+                return init, shifted
+
+        return Walk()
+
+    for kind in (np, jax.numpy):
+        folder = tmp_path / kind.__name__
+        first = run(folder, weighted(kind.zeros(13)))
+        assert run(folder, weighted(kind.zeros(13))).to_dict() == first.to_dict()
+        with pytest.raises(jd.InputError, match="different code for Walk"):
+            run(folder, weighted(kind.arange(13.0)))
+
+
+def test_a_longer_time_limit_is_used_on_resuming(tmp_path):
+    first = run(tmp_path, time_limit=0)
+    assert not first[0].proven and run(tmp_path, time_limit=0).to_dict() == first.to_dict()
+    assert run(tmp_path, time_limit=60)[0].proven
+    assert run(tmp_path, time_limit=0)[0].proven and jd.open_study(tmp_path)[0].proven
+
+
+def test_the_versions_are_those_that_made_the_runs(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(studies, "_versions", lambda: {"jaxdispatch": "0.0.1", "jax": "0.0.2"})
+        run(tmp_path, ["qpso", "qpso:beta=0.7"])
+    assert run(tmp_path, ["qpso", "qpso:beta=0.7"]).versions["jax"] == "0.0.2"
+    for index, made_with in ((1, f"0.0.2; {jax.__version__}"), (0, jax.__version__)):
+        (tmp_path / f"results-{index}.npz").unlink()
+        assert run(tmp_path, ["qpso", "qpso:beta=0.7"]).versions["jax"] == made_with
+        assert jd.open_study(tmp_path).versions["jax"] == made_with
+
+
+def test_resuming_removes_only_our_own_leftovers(tmp_path):
+    run(tmp_path)
+    (tmp_path / "results-0.npz").unlink()
+    theirs = ["draft.1.tmp", "notes/study.json.2.tmp", "unfinished-0/done-by-me.npz"]
+    ours = ["results-0.npz.123.tmp", "unfinished-0/done-5.npz.123.tmp"]
+    for name in theirs + ours:
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text("text")
+    run(tmp_path)
+    assert [name for name in theirs + ours if (tmp_path / name).exists()] == theirs
+
+
+def test_what_file_managers_leave_does_not_block_a_folder(tmp_path, write):
+    left = [write("kept", name) for name in (".DS_Store", "Thumbs.db", "._x", ".gitkeep")]
+    assert run(tmp_path)[0].feasible.all() and {path.read_text() for path in left} == {"kept"}
+
+
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
+def test_a_drive_without_locks_is_usable(tmp_path, monkeypatch, write, code):
+    def unsupported(*_):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", unsupported)
+    write("", ".lock")  # as a killed study leaves it
+    with pytest.warns(jd.InputWarning, match="cannot be locked"):
+        assert run(tmp_path).to_dict() == jd.open_study(tmp_path).to_dict()
+
+
+def test_somebody_else_s_lock_file_is_not_emptied(tmp_path, write):
+    theirs = write("kept", ".lock")
+    with pytest.raises(jd.InputError, match="not ours"):
+        run(tmp_path)
+    assert theirs.read_text() == "kept"
 
 
 def test_a_stranger_s_folder_and_a_busy_one_are_refused(tmp_path, write):

@@ -1,5 +1,6 @@
 """What the algorithms share: binding to a problem, the first population, the personal bests."""
 
+import dataclasses
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -7,10 +8,11 @@ from typing import Any, NamedTuple
 import jax
 from jax import Array
 
-from jaxdispatch.algorithms.parts.schedules import progress_of
+from jaxdispatch.algorithms.parts.schedules import progress_of, sine
 from jaxdispatch.constraints.evaluation import Best, Evaluated, evaluate, evaluations_each
 from jaxdispatch.core.fast import choose
 from jaxdispatch.core.random import Stream, stream, uniform
+from jaxdispatch.core.settings import parameters
 from jaxdispatch.model.problem import Problem
 
 
@@ -37,7 +39,19 @@ class Algorithm:
 
 
 def is_built_in(algorithm: object) -> bool:
-    return type(algorithm).__module__.startswith("jaxdispatch.")
+    return built_in_family(algorithm) is type(algorithm)
+
+
+def built_in_family(algorithm: object) -> type | None:
+    """The family of ours that an algorithm is of, or that its class extends."""
+    ours = (c for c in type(algorithm).__mro__ if c.__module__.startswith("jaxdispatch."))
+    return next((family for family in ours if dataclasses.is_dataclass(family)), None)
+
+
+def is_ours(algorithm: object) -> bool:
+    """Whether an algorithm runs no code of the user's, not even a schedule."""
+    functions = filter(callable, parameters(algorithm).values())
+    return is_built_in(algorithm) and all(function is sine for function in functions)
 
 
 def _init(algorithm: Algorithm, problem: Problem, key: Array) -> Any:

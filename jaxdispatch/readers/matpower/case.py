@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxdispatch.model.errors import InputError, mention
 from jaxdispatch.model.network import Branches, dc_network
-from jaxdispatch.model.problem import Network
+from jaxdispatch.model.parts import Network
 from jaxdispatch.model.units import Fuel, Unit
 from jaxdispatch.readers.cells.files import (
     LARGEST_NUMBER,

@@ -1,0 +1,37 @@
+# The public names. `lazy_loader` reads this list, and so do type checkers.
+
+from .algorithms.de import DE as DE
+from .algorithms.debqpso import DEBQPSO as DEBQPSO
+from .algorithms.lxpso import LXPSO as LXPSO
+from .algorithms.presets import preset as preset
+from .algorithms.pso import PSO as PSO
+from .algorithms.qapso import QAPSO as QAPSO
+from .algorithms.qea import QEA as QEA
+from .algorithms.qpso import HQPSO as HQPSO
+from .algorithms.qpso import QPSO as QPSO
+from .algorithms.valve_search.annealing import ValveSearch as ValveSearch
+from .constraints.evaluation import Best as Best
+from .constraints.evaluation import evaluate as evaluate
+from .constraints.evaluation import with_constraints as with_constraints
+from .core.precision import float64 as float64
+from .exact.claims import audit as audit
+from .exact.solve import Solution as Solution
+from .exact.solve import solve as solve
+from .model.audit import Audit as Audit
+from .model.errors import InputError as InputError
+from .model.errors import InputWarning as InputWarning
+from .model.problem import Problem as Problem
+from .readers.dispatch import read_dispatch as read_dispatch
+from .readers.export import export as export
+from .readers.load import load as load
+from .reporting.page import report as report
+from .reporting.plots import plot_convergence as plot_convergence
+from .reporting.plots import plot_costs as plot_costs
+from .reporting.plots import plot_dispatch as plot_dispatch
+from .reporting.plots import plot_success as plot_success
+from .results.ranks import friedman as friedman
+from .results.result import Result as Result
+from .results.study import Study as Study
+from .saving.opening import open_study as open_study
+from .studies import study as study
+from .version import __version__ as __version__

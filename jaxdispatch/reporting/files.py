@@ -1,0 +1,88 @@
+"""A report's files. They replace those of an earlier report, and never anybody else's."""
+
+import hashlib
+import itertools
+import json
+import os
+import re
+from pathlib import Path
+
+from jaxdispatch.model.errors import mention
+from jaxdispatch.saving.storage import write_whole
+
+RECORD = ".jaxdispatch-report.json"
+"""For each file that a report wrote, the checksums that it may have."""
+
+
+class ReportFiles:
+    """Collects files under names that are free or ours, and then writes them all."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._ours = _recorded(folder) or _left_without_a_record(folder)
+        self._new: dict[str, bytes] = {}
+        self._renamed: list[str] = []
+
+    def add(self, name: str, data: bytes) -> str:
+        """Returns the name that the file gets: `name`, or failing that `name` with a number."""
+        stem, suffix = os.path.splitext(name)
+        numbered = (f"{stem}-{number}{suffix}" for number in itertools.count(2))
+        chosen = next(n for n in itertools.chain([name], numbered) if self._may_write(n))
+        if chosen != name:
+            self._renamed.append(f"{name} as {chosen}")
+        self._new[chosen] = data
+        return chosen
+
+    def write(self) -> None:
+        # The record goes first and knows both contents, so an interrupted report is still ours.
+        for name, data in self._new.items():
+            self._ours[name] = [_checksum(data), *_present(self.folder / name)]
+        write_whole(self.folder / RECORD, json.dumps(self._ours).encode())
+        for name, data in self._new.items():
+            write_whole(self.folder / name, data)
+        if self._renamed:
+            mention(
+                f"{self.folder} has files that are yours, or that you have edited; they were "
+                f"kept, and the report wrote {', '.join(self._renamed)}"
+            )
+
+    def _may_write(self, name: str) -> bool:
+        path = self.folder / name
+        is_ours = any(checksum in self._ours.get(name, ()) for checksum in _present(path))
+        return name not in self._new and (is_ours or not os.path.lexists(path))
+
+
+def _recorded(folder: Path) -> dict[str, list[str]]:
+    try:
+        return {
+            name: list(sums) for name, sums in json.loads((folder / RECORD).read_bytes()).items()
+        }
+    except (OSError, ValueError, AttributeError, TypeError):
+        return {}
+
+
+def _left_without_a_record(folder: Path) -> dict[str, list[str]]:
+    """Version 0.1.0 wrote its page last, so ours are the linked files that are no newer."""
+    page = folder / "report.html"
+    try:
+        text, written = page.read_text(encoding="utf-8"), page.stat().st_mtime
+        if ": jaxdispatch report</title>" not in text or 'name="generator"' in text:
+            return {}
+        paths = [page, *(folder / name for name in re.findall(r'<a href="([\w.+-]+)"', text))]
+        # A copy of the folder gives its files their new times in any order.
+        unedited = [path for path in paths if path.exists() and path.stat().st_mtime < written + 1]
+    except (OSError, ValueError):
+        return {}
+    return {path.name: _present(path) for path in unedited}
+
+
+def _present(path: Path) -> list[str]:
+    """The checksum of the plain file at `path`, if there is one."""
+    try:
+        return [_checksum(path.read_bytes())] if path.is_file() and not path.is_symlink() else []
+    except OSError:
+        return []
+
+
+def _checksum(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()

@@ -1,0 +1,99 @@
+"""The runs of one algorithm as they come from the driver, and their pricing in float64."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxdispatch.model.audit import is_feasible
+from jaxdispatch.model.problem import Problem
+
+PRICED_AT_ONCE = 50
+"""Dispatches are priced in blocks, so that memory stays the same for any number of runs."""
+
+
+class Records(NamedTuple):
+    """A row for each run: those at the sweep's first point, then at its second, and so on."""
+
+    done: np.ndarray
+    dispatches: np.ndarray
+    history: np.ndarray
+    history_feasible: np.ndarray
+    history_evaluations: np.ndarray
+
+    @staticmethod
+    def empty(rows: int, units: int, marks: int) -> "Records":
+        history = (np.zeros((rows, marks), kind) for kind in (float, bool, np.int32))
+        return Records(np.zeros(rows, bool), np.zeros((rows, units)), *history)
+
+    def by_point(self, points: int) -> "Records":
+        """A view whose arrays are (points, runs, ...)."""
+        return Records(*(part.reshape(points, -1, *part.shape[1:]) for part in self))
+
+
+class Setup(NamedTuple):
+    """The software and the device that runs were made with."""
+
+    versions: dict[str, str]
+    device: str
+
+
+class Outcome(NamedTuple):
+    """An algorithm's priced runs, as they are saved. Each array starts with the sweep's point.
+
+    `done` marks the runs that have ended, and `made_with` has the setups that made them.
+    """
+
+    done: np.ndarray
+    costs: np.ndarray
+    feasible: np.ndarray
+    dispatches: np.ndarray
+    evaluations: np.ndarray
+    history: np.ndarray
+    history_feasible: np.ndarray
+    history_evaluations: np.ndarray
+    compile_seconds: float = 0.0
+    run_seconds: float = 0.0
+    made_with: Sequence[Setup] = ()
+
+
+def history_marks(iterations: int, points: int) -> np.ndarray:
+    """The iterations after which the best is kept: evenly spread, and closer early on."""
+    if iterations < points:
+        return np.arange(iterations + 1)
+    early = np.geomspace(1, iterations, points // 4)
+    even = np.linspace(0, iterations, points - points // 4)
+    return np.unique(np.concatenate([early, even]).round().astype(np.int64))
+
+
+def priced(problems: Sequence[Problem], records: Records) -> Outcome:
+    """Price and check each run by the plain formulas. `problems` has one for each point."""
+    runs = records.by_point(len(problems))
+    costs, feasible = np.zeros(runs.done.shape), np.zeros(runs.done.shape, bool)
+    for point, problem in enumerate(problems):
+        for first in range(0, len(costs[point]), PRICED_AT_ONCE):
+            block = (point, slice(first, first + PRICED_AT_ONCE))
+            costs[block] = problem.cost(runs.dispatches[block])
+            feasible[block] = is_feasible(problem, runs.dispatches[block])
+    spent: np.ndarray = runs.history_evaluations.max(axis=1)
+    return Outcome(
+        done=runs.done,
+        costs=costs,
+        feasible=feasible,
+        dispatches=runs.dispatches,
+        evaluations=spent[:, -1].astype(np.int64),
+        history=runs.history,
+        history_feasible=runs.history_feasible,
+        history_evaluations=spent,
+    )
+
+
+def joined(setups: Sequence[Setup]) -> Setup:
+    """Several setups as one. Where they differ, each value is named, with semicolons between."""
+
+    def listed(values: list[str]) -> str:
+        return "; ".join(dict.fromkeys(filter(None, values)))
+
+    names = dict.fromkeys(name for setup in setups for name in setup.versions)
+    versions = {n: listed([s.versions[n] for s in setups if n in s.versions]) for n in names}
+    return Setup(versions, listed([setup.device for setup in setups]))

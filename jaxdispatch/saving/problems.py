@@ -1,0 +1,55 @@
+"""A problem as the data that is saved, and back."""
+
+import hashlib
+import math
+from typing import Any
+
+import numpy as np
+
+from jaxdispatch.model.build import build_problem, units_of
+from jaxdispatch.model.parts import Losses, Network
+from jaxdispatch.model.problem import Problem
+from jaxdispatch.model.units import Fuel, Unit
+
+
+def problem_from(about: dict[str, Any], arrays: dict[str, np.ndarray]) -> Problem:
+    units = [
+        Unit(
+            unit["name"],
+            tuple(Fuel(**fuel) for fuel in unit["fuels"]),
+            unit["p_prev"],
+            math.inf if unit["ramp_up"] is None else unit["ramp_up"],
+            math.inf if unit["ramp_down"] is None else unit["ramp_down"],
+            tuple(map(tuple, unit["zones"])),
+        )
+        for unit in about["units"]
+    ]
+    losses = Losses(*(arrays[f] for f in Losses._fields)) if "b" in arrays else None
+    network = Network(*(arrays[f] for f in Network._fields)) if "factors" in arrays else None
+    labels = {name: about[name] for name in ("name", "caveat", "lines")}
+    return build_problem(units, about["demand"], losses, network, **labels)
+
+
+def problem_as_data(problem: Problem) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """The units as JSON, and the large matrices as arrays."""
+    arrays: dict[str, np.ndarray] = {}
+    for part in (problem.losses, problem.network):
+        arrays |= {} if part is None else part._asdict()
+    units = [
+        {
+            "name": unit.name,
+            "fuels": [fuel._asdict() for fuel in unit.fuels],
+            "p_prev": unit.p_prev,
+            "ramp_up": None if unit.ramp_up == math.inf else unit.ramp_up,
+            "ramp_down": None if unit.ramp_down == math.inf else unit.ramp_down,
+            "zones": unit.zones,
+        }
+        for unit in units_of(problem)
+    ]
+    about = {"demand": float(problem.demand), "units": units, "arrays": arrays_digest(arrays)}
+    return {**problem.labels._asdict(), **about}, arrays
+
+
+def arrays_digest(arrays: dict[str, np.ndarray]) -> str:
+    content = b"".join(np.asarray(arrays[name], "<f8").tobytes() for name in sorted(arrays))
+    return hashlib.sha256(content).hexdigest()
