@@ -11,7 +11,17 @@ import jax
 
 import jaxdispatch as jd
 
-PARTS = ("speed", "presets", "scaling", "quality", "solver", "reliability")
+PARTS = (
+    "wait",
+    "speed",
+    "released",
+    "presets",
+    "scaling",
+    "quality",
+    "solver",
+    "reliability",
+    "kernels",
+)
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
@@ -22,8 +32,6 @@ if __name__ == "__main__":
     print(f"jaxdispatch {jd.__version__}, JAX {jax.__version__}, {jax.devices()}")
     for part in parts:
         try:
-            module = importlib.import_module(f"benchmarks.{part}")
+            importlib.import_module(f"benchmarks.{part}").main()
         except ModuleNotFoundError as missing:
             print(f"\nSkipped {part}: {missing.name} is not installed.")
-            continue
-        module.main()

@@ -1,6 +1,7 @@
 """Rerunning a paper's table, and setting its figures beside ours."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -8,49 +9,46 @@ from output import RESULTS, print_table
 
 import jaxdispatch as jd
 
-Printed = Mapping[str, tuple[float, float]]
-"""The best and the mean cost that a paper prints for each preset."""
 
-HEADER = [
-    "algorithm",
-    "handler",
-    "paper best",
-    "best",
-    "paper mean",
-    "mean",
-    "std",
-    "feasible",
-    "infeasible runs",
-]
+class Printed(NamedTuple):
+    """What a paper prints for an algorithm. `seconds` is the CPU time of one run."""
+
+    best: float
+    mean: float
+    worst: float | None = None
+    std: float | None = None
+    seconds: float | None = None
 
 
-def compare(title: str, printed: Printed, studies: Sequence[jd.Study]) -> None:
-    """Print every result beside the paper's figures for its preset. All studies use seed 0."""
-    first = studies[0][0]
-    print_table(f"{title} (optimum {first.reference:.2f} $/h)", HEADER, _rows(printed, studies))
+def compare(title: str, printed: Mapping[str, Printed], studies: Sequence[jd.Study]) -> None:
+    """Print each preset's row from the paper, and under it our results. All studies use seed 0."""
+    timed = any(row.seconds for row in printed.values())
+    header = ["algorithm", "from", "best", "mean", "worst", "std", "ms a run"][: 6 + timed]
+    rows = (row[: len(header)] for row in _rows(printed, studies))
+    print_table(f"{title} (optimum {studies[0][0].reference:.2f} $/h)", header, rows)
 
 
-def _rows(printed: Printed, studies: Sequence[jd.Study]) -> Iterator[list[object]]:
-    for study in studies:
-        for result in study:
-            best, mean = printed[result.algorithm.split(":")[0]]
-            costs, failed = result.feasible_costs, ~result.feasible
-            ours = [float(f(costs)) if len(costs) else None for f in (np.min, np.mean)]
-            failures = None
-            if failed.any():
-                residual = np.median(study.problem.residual(result.dispatches[failed]))
-                failures = f"{result.costs[failed].mean():.2f} at {residual:+.2g} MW"
-            yield [
-                f"`{result.algorithm}`",
-                result.constraints,
-                best,
-                ours[0],
-                mean,
-                ours[1],
-                float(costs.std(ddof=1)) if len(costs) > 1 else None,
-                f"{len(costs)}/{len(result.costs)}",
-                failures,
-            ]
+def _rows(printed: Mapping[str, Printed], studies: Sequence[jd.Study]) -> Iterator[list[object]]:
+    results = [result for study in studies for result in study]
+    for name, paper in printed.items():
+        milliseconds = None if paper.seconds is None else f"{1000 * paper.seconds:.0f}"
+        yield [f"**`{name}`**", "paper", *paper[:4], milliseconds]
+        for result in results:
+            preset, _, reading = result.algorithm.partition(":")
+            if preset == name:
+                yield [f"`{reading}`" if reading else "", *_ours(studies[0].problem, result)]
+
+
+def _ours(problem: jd.Problem, result: jd.Result) -> list[object]:
+    """The feasible runs; or if most are not, all runs and their median residual."""
+    origin, costs = f"`{result.constraints}`", result.feasible_costs
+    if 2 * len(costs) < len(result.costs):
+        residual = np.median(problem.residual(result.dispatches))
+        origin, costs = f"{origin}, {len(costs)} feasible, {residual:+.2g} MW", result.costs
+    elif len(costs) < len(result.costs):
+        origin += f", {len(costs)} feasible"
+    spread = [float(value) for value in (costs.min(), costs.mean(), costs.max(), costs.std(ddof=1))]
+    return [origin, *spread, f"{1000 * result.run_seconds / len(result.costs):.1f}"]
 
 
 def draw(name: str, study: jd.Study, average: str, only: Sequence[str] = ()) -> None:

@@ -4,11 +4,14 @@ The table says 50 runs and the text 30; this takes 50. The paper speaks of both 
 repair, without giving either, so both kinds are run.
 """
 
-from replication import compare, draw
+from replication import Printed, compare, draw
 
 import jaxdispatch as jd
 
-PRINTED = {"qea": (18198.4452, 18336.8580), "iqea": (17961.2170, 18268.1944)}
+PRINTED = {
+    "qea": Printed(18198.4452, 18336.8580, 18555.3135, 128.4785),
+    "iqea": Printed(17961.2170, 18268.1944, 18416.2340, 119.5887),
+}
 
 if __name__ == "__main__":
     problem = jd.load("coelho13")

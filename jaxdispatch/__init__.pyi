@@ -3,6 +3,7 @@
 from .algorithms.de import DE as DE
 from .algorithms.debqpso import DEBQPSO as DEBQPSO
 from .algorithms.lxpso import LXPSO as LXPSO
+from .algorithms.parts.contract import Algorithm as Algorithm
 from .algorithms.presets import preset as preset
 from .algorithms.pso import PSO as PSO
 from .algorithms.qapso import QAPSO as QAPSO
@@ -32,6 +33,7 @@ from .reporting.plots import plot_success as plot_success
 from .results.ranks import friedman as friedman
 from .results.result import Result as Result
 from .results.study import Study as Study
+from .running.cache import use_cache as use_cache
 from .saving.opening import open_study as open_study
 from .studies import study as study
 from .version import __version__ as __version__

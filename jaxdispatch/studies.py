@@ -1,14 +1,16 @@
-"""Running a study."""
+"""`study`, which joins the packages that run algorithms, hold results and save them."""
 
 import json
 import platform
 from collections.abc import Iterable, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from functools import cache, partial
 from importlib.metadata import version
 from typing import Any
 
 import jax
+import jaxlib
+import numpy as np
 
 from jaxdispatch.algorithms.earlier import as_saved
 from jaxdispatch.constraints.evaluation import with_constraints
@@ -17,23 +19,17 @@ from jaxdispatch.exact.solve import Solution, solve
 from jaxdispatch.model.errors import finite, unknown, whole
 from jaxdispatch.model.memory import require_room_for_results
 from jaxdispatch.model.problem import Problem, require_problem
-from jaxdispatch.results.records import Outcome, Setup
+from jaxdispatch.results.records import Setup
 from jaxdispatch.results.study import Study, assemble
 from jaxdispatch.running import devices
-from jaxdispatch.running.batches import run_batches
-from jaxdispatch.running.entrants import Entrant, enter, named
-from jaxdispatch.running.finishing import finish_runs
+from jaxdispatch.running.entrants import enter, named
 from jaxdispatch.running.identity import code_digest, describe
-from jaxdispatch.running.program import Program, forget_if_crowded
-from jaxdispatch.running.progress import Advance, progress_bars
-from jaxdispatch.saving.folder import Attempt, Folder, outcome_as_arrays, outcome_from
-from jaxdispatch.saving.journal import Journal
-from jaxdispatch.saving.storage import pack_arrays, unpack_arrays
+from jaxdispatch.running.progress import progress_bars
+from jaxdispatch.running.waves import Plan, run_entrants
+from jaxdispatch.saving.folder import Attempt, Folder
 from jaxdispatch.version import __version__
 
 PRECISIONS = ("float64", "float32")
-WAVE = 16
-"""The most algorithms whose compiled programs are needed at once."""
 
 
 def study(
@@ -110,12 +106,10 @@ def study(
             manifest = stack.enter_context(folder.claimed(problem, manifest))
         names = [entrant.name for entrant in entrants]
         bars = stack.enter_context(progress_bars(names, progress if first_process else False))
-        optima = _optima(problems if optimum else {}, time_limit, folder)
-        outcomes = []
-        for first in range(0, len(entrants), WAVE):
-            wave = dict(enumerate(entrants[first : first + WAVE], first))
-            outcomes += _run_wave(wave, problems, settings, folder, bars, setup)
-    return assemble(problem, manifest, outcomes, optima)
+        optima = cache(partial(_optima, problems if optimum else {}, time_limit, folder))
+        plan = Plan(problems, runs, seed, history, precision == "float64", polish, folder, setup)
+        outcomes = run_entrants(entrants, plan, bars, meanwhile=optima)
+        return assemble(problem, manifest, outcomes, optima())
 
 
 def _as_saved(
@@ -145,62 +139,7 @@ def _optima(
     return {demand: attempt.solution for demand, attempt in attempts.items()}
 
 
-def _run_wave(
-    entrants: dict[int, Entrant],
-    problems: dict[float, Problem],
-    settings: dict[str, Any],
-    folder: Folder | None,
-    bars: list[Advance],
-    setup: Setup,
-) -> list[Outcome]:
-    """Compile side by side what is not yet saved, then run it in turn, so that times are fair."""
-    double, only_demand = settings["precision"] == "float64", next(iter(problems))
-    saved = {at: _in_every_process(folder.outcome(at) if folder else None) for at in entrants}
-    forget_if_crowded()
-    programs = {}
-    compiler = ThreadPoolExecutor(max(devices.cores(), 2))
-    try:
-        for at, entrant in entrants.items():
-            if saved[at] is None:
-                own = [problems[point.get("demand", only_demand)] for point in entrant.points]
-                programs[at] = Program(
-                    entrant, own, settings["runs"], settings["seed"], double, compiler
-                )
-        compile_seconds = {at: program.wait() for at, program in programs.items()}
-    finally:
-        compiler.shutdown(cancel_futures=True)
-
-    outcomes = []
-    for at, found in saved.items():
-        journal = folder.journal(at, setup) if folder else Journal(None, setup)
-        if found is None:
-            records = run_batches(programs[at], settings["history"], journal, bars[at])
-            found = finish_runs(
-                programs[at].problems, records, double=double, polished=settings["polish"]
-            )
-            found = found._replace(
-                compile_seconds=compile_seconds[at],
-                run_seconds=journal.seconds,
-                made_with=journal.made_with,
-            )
-            if folder:
-                folder.save_outcome(at, found)
-        else:
-            bars[at](1)
-        journal.discard()
-        outcomes.append(found)
-    return outcomes
-
-
-def _in_every_process(found: Outcome | None) -> Outcome | None:
-    """Only the first process reads the folder; it hands the others what is finished."""
-    if jax.process_count() == 1:
-        return found
-    packed = b"" if found is None else pack_arrays(outcome_as_arrays(found))
-    packed = devices.bytes_from_first_process(packed)
-    return outcome_from(unpack_arrays(packed)) if packed else None
-
-
 def _versions() -> dict[str, str]:
-    libraries = {name: version(name) for name in ("jax", "jaxlib", "numpy", "optax")}
+    libraries = {"jax": jax.__version__, "jaxlib": jaxlib.__version__, "numpy": np.__version__}
+    libraries["optax"] = version("optax")  # which is slow to import, and seldom needed
     return {"jaxdispatch": __version__, "python": platform.python_version(), **libraries}

@@ -6,6 +6,8 @@ import pytest
 
 import jaxdispatch as jd
 from jaxdispatch.cli.main import main
+from jaxdispatch.core.forms import in_form
+from jaxdispatch.running import devices
 
 # No test may read or fill the user's own compilation cache.
 os.environ["JAXDISPATCH_CACHE"] = ""
@@ -15,6 +17,19 @@ os.environ["JAXDISPATCH_CACHE"] = ""
 def double():
     with jd.float64():
         yield
+
+
+@pytest.fixture(params=["cpu", "gpu"])
+def form(request):
+    """Each form of the shared parts in turn. Both run on the CPU."""
+    with in_form(None if request.param == "cpu" else "gpu"):
+        yield request.param
+
+
+@pytest.fixture
+def as_on_a_gpu(monkeypatch):
+    """Studies take a GPU's form, loop and batches, on the CPU."""
+    monkeypatch.setattr(devices, "form", lambda: "gpu")
 
 
 @pytest.fixture

@@ -1,6 +1,5 @@
 import json
 from pathlib import Path
-from types import SimpleNamespace
 
 import jax
 import jax.numpy as jnp
@@ -32,7 +31,7 @@ def test_every_run_is_feasible_and_truly_priced(name):
 @pytest.mark.quick
 def test_runs_do_not_depend_on_the_count_the_chunks_or_the_history(problem, monkeypatch):
     many = jd.study(problem, "qpso", runs=13, **SMALL)[0]
-    monkeypatch.setitem(devices.CHUNK_BYTES, "cpu", 30_000)
+    monkeypatch.setattr(devices, "CHUNK_BYTES", 30_000)
     few = jd.study(problem, "qpso", runs=2, history=5, **SMALL)[0]
     np.testing.assert_array_equal(few.dispatches, many.dispatches[:2])
     np.testing.assert_array_equal(few.history, many.history[:2, history_marks(40, 5)])
@@ -43,9 +42,8 @@ def test_runs_do_not_depend_on_the_count_the_chunks_or_the_history(problem, monk
 def test_compiled_programs_do_not_pile_up(python):
     script = """
 import jaxdispatch as jd
-from jaxdispatch.running import program
-from jaxdispatch import studies as run
-program.MOST_MAPPINGS, run.WAVE = 0, 1
+from jaxdispatch.running import compiler, waves
+compiler.MOST_IN_MEMORY, waves.WAVE = 3, 1
 for sizes in ([2], [3, 4]):
     found = jd.study(jd.load("sinha13"), [jd.QPSO(population=n) for n in sizes], runs=1)
     assert [result.evaluations for result in found] == [801 * n for n in sizes]
@@ -59,25 +57,6 @@ def test_history_is_thinned():
     for iterations, points in ((10**9, 200), (200, 200), (7, 2), (0, 2)):
         marks = history_marks(iterations, points)
         assert len(marks) <= points and (marks[0], marks[-1]) == (0, iterations)
-
-
-def test_a_gpu_takes_all_runs_at_once_if_they_fit(problem, monkeypatch):
-    """The path for other devices, taken here by a CPU under another name."""
-    usual = jd.study(problem, "qpso", runs=50, **{**SMALL, "iterations": 3})
-    card = SimpleNamespace(platform="gpu", device_kind="Some card")
-    monkeypatch.setattr(jax, "devices", lambda: [card])
-    assert devices.layout(50, 10_000).batch == 50 and devices.compile_options() == {}
-    found = jd.study(problem, "qpso", runs=50, **{**SMALL, "iterations": 3})
-    assert found.device == "Some card"
-    np.testing.assert_allclose(found[0].history, usual[0].history, rtol=1e-6)
-    assert [devices.even_groups(100, most) for most in (5000, 99, 30, 0)] == [100, 50, 25, 1]
-
-
-@pytest.mark.quick
-def test_an_option_that_jax_lacks_is_skipped(monkeypatch):
-    monkeypatch.setitem(devices.CPU_OPTIONS, "xla_no_such_option", 1)
-    options = devices.compile_options()
-    assert "xla_no_such_option" not in options and "xla_disable_hlo_passes" in options
 
 
 def test_one_budget_for_all(problem):

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from statistics import median
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -26,6 +27,17 @@ def timed(work: Callable[[], T]) -> tuple[float, T]:
     began = time.perf_counter()
     value = work()
     return time.perf_counter() - began, value
+
+
+def side_by_side(work: dict[str, Callable[[], float]], rounds: int) -> dict[str, tuple[float, str]]:
+    """Take turns. For each: its median seconds, and its ratio to the first with the range."""
+    taken = [{name: measure() for name, measure in work.items()} for _ in range(rounds)]
+    found = {}
+    for name in work:
+        ratios = [times[name] / times[next(iter(work))] for times in taken]
+        spread = f"{median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})"
+        found[name] = (median(times[name] for times in taken), spread)
+    return found
 
 
 def study_alone(system: str, load: dict[str, Any], **study: Any) -> list[float]:

@@ -7,6 +7,7 @@ from output import print_table
 
 import jaxdispatch as jd
 from jaxdispatch.algorithms.presets import PRESETS
+from jaxdispatch.running import compiler
 
 EVALUATIONS, ROUNDS = 40_000, 3
 
@@ -18,7 +19,8 @@ def main() -> None:
         return jd.study(problem, name, evaluations=EVALUATIONS, optimum=False, progress=False)[0]
 
     def row(name: str) -> list[object]:
-        jax.clear_caches()  # presets of one family would share a compilation
+        jax.clear_caches()
+        compiler.forget()  # presets of one family would share a compilation
         compiling, ratios = run(name).compile_seconds, []
         for _ in range(ROUNDS):
             own, plain = (

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxdispatch.algorithms.parts.swarm import (
-    Algorithm,
+    Family,
     Points,
     evaluate_at,
     first_population,
@@ -26,7 +26,7 @@ class Generation(NamedTuple):
 
 
 @settings
-class DE(Algorithm):
+class DE(Family):
     """DE/rand/1/bin with the customary F = 0.5 and CR = 0.9, at the budget of `qpso`.
 
     The mutant is x_a + `weight` (x_b − x_c) for three other members. The trial takes each output

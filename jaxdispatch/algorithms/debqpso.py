@@ -7,14 +7,14 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxdispatch.algorithms.parts.schedules import Schedule, progress_of, schedule, value_at
-from jaxdispatch.algorithms.parts.swarm import Algorithm, first_population
+from jaxdispatch.algorithms.parts.swarm import Family, first_population
 from jaxdispatch.algorithms.parts.transposons import transpose
 from jaxdispatch.algorithms.qpso import collapse
 from jaxdispatch.constraints.evaluation import Best, evaluate_together, evaluations_each
 from jaxdispatch.constraints.pricing import Handled
 from jaxdispatch.constraints.reposition import Reposition
 from jaxdispatch.core.fast import choose
-from jaxdispatch.core.random import Stream, below, uniform, uniforms
+from jaxdispatch.core.random import Stream, below, pick, uniform, uniforms
 from jaxdispatch.core.settings import choice, coefficient, count, settings
 from jaxdispatch.model.problem import Problem
 
@@ -29,7 +29,7 @@ class Elite(NamedTuple):
     @property
     def feasible(self) -> Array:
         """Those without a violation, or failing that the ones with the least."""
-        return self.violation == self.violation.min()
+        return self.violation == self.violation[jnp.argmin(self.violation)]
 
     @property
     def leader(self) -> Array:
@@ -52,7 +52,7 @@ class Brood(NamedTuple):
 
 
 @settings
-class DEBQPSO(Algorithm):
+class DEBQPSO(Family):
     """DEB-QPSO: Wu and Yang (2018), Table 1, with Eqs. 15, 19 and 20 corrected.
 
     Each particle makes a QPSO move. Series breeding gives a child to `series_rate` of the moved
@@ -138,7 +138,7 @@ class DEBQPSO(Algorithm):
             children = jnp.where(crossed, mates(elite, everyone, breed_key), moved)
             return [Brood(moved, True), Brood(children, True)]
         children = self.breed(problem, moved, elite, everyone, breed_key)
-        place = jnp.arange(self.population) + below(uniform(rate_key, ()), self.population)
+        place = jnp.arange(self.population) + pick(rate_key, (), self.population)
         bred = place % self.population + 0.5 < self.series_rate * self.population
         if self.series == "overwrite":
             return [Brood(choose(bred, children, moved), True)]
@@ -194,7 +194,7 @@ class DEBQPSO(Algorithm):
 def mates(elite: Elite, eligible: Array, key: Stream) -> Array:
     """For each particle, a random one of the eligible personal bests and the global best."""
     population = len(eligible)
-    rank = below(uniform(key, (population,)), eligible.sum() + 1)
+    rank = pick(key, (population,), eligible.sum() + 1)
     mate = (jnp.cumsum(eligible) <= rank[:, None]).sum(axis=-1)
     return elite.position[jnp.where(mate == population, elite.leader, mate)]
 

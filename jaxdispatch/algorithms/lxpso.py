@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxdispatch.algorithms.parts.swarm import Algorithm, Points, better_of, evaluate_at
+from jaxdispatch.algorithms.parts.swarm import Family, Points, better_of, evaluate_at
 from jaxdispatch.algorithms.pso import Swarm, accelerate, first_swarm, landed
 from jaxdispatch.constraints.evaluation import evaluations_each
 from jaxdispatch.core.fast import choose
@@ -13,7 +13,7 @@ from jaxdispatch.model.problem import Problem
 
 
 @settings
-class LXPSO(Algorithm):
+class LXPSO(Family):
     """Constriction PSO with Laplace crossover: Deep and Bansal, section 4.1.
 
     After each move two random particles have the children x_k + β |x_1 − x_2|, and the better

@@ -10,22 +10,22 @@ from jaxdispatch.algorithms.parts.sources import (
     PRINTED_START,
     SOURCES,
     Chaos,
-    advance_chaos,
-    shaped,
+    factor,
     start_chaos,
 )
 from jaxdispatch.algorithms.parts.swarm import (
-    Algorithm,
+    Family,
     Points,
     better_of,
     evaluate_at,
     first_population,
     points,
+    within_range,
 )
 from jaxdispatch.constraints.evaluation import Best
-from jaxdispatch.core.fast import clip, stored
 from jaxdispatch.core.random import Stream, uniform, uniform_pair
 from jaxdispatch.core.settings import choice, coefficient, count, settings
+from jaxdispatch.core.switches import options_of
 from jaxdispatch.model.problem import Problem
 
 
@@ -39,7 +39,7 @@ class Swarm(NamedTuple):
 
 
 @settings
-class PSO(Algorithm):
+class PSO(Family):
     """Global-best PSO, with the settings of Coelho and Mariani (2008), Eqs. 8 and 9.
 
         v ← χ (w v + c1 r1 (personal best − x) + c2 r2 (global best − x)),   x ← x + v
@@ -61,15 +61,15 @@ class PSO(Algorithm):
     social: float = coefficient(2.05)
     constriction: bool = choice(False, True)
     speed_limit: float = coefficient(0.2)
-    cognitive_draws: str = choice(*SOURCES)
-    social_draws: str = choice(*SOURCES)
+    cognitive_draws: str = choice(*SOURCES, switchable=True)
+    social_draws: str = choice(*SOURCES, switchable=True)
     width: float = coefficient(1.0, low=1e-3, high=1e3)
     chaos_start: str = choice("printed", "per-run")
 
     def init(self, problem: Problem, key: Stream) -> Swarm:
         swarm_key, chaos_key = key.split(2)
         swarm = first_swarm(self, problem, swarm_key)
-        if "chaotic" not in (self.cognitive_draws, self.social_draws):
+        if "chaotic" not in (*options_of(self.cognitive_draws), *options_of(self.social_draws)):
             return swarm
         printed = self.chaos_start == "printed"
         start = jnp.asarray(PRINTED_START, float) if printed else uniform(chaos_key, ())
@@ -77,21 +77,15 @@ class PSO(Algorithm):
 
     def step(self, problem: Problem, state: Swarm, key: Stream) -> Swarm:
         draw_key, repair_key = key.split(2)
-        factors = []
-        sources = (self.cognitive_draws, self.social_draws)
-        for source, draw in zip(sources, uniform_pair(draw_key, state.velocity.shape), strict=True):
-            if source == "chaotic" and state.chaos is not None:
-                factors.append(state.chaos.value)
-                state = state._replace(chaos=advance_chaos(state.chaos, state.iteration))
-            else:
-                factors.append(shaped(source, draw, self.width))
-        inertia = stored(value_at(self.inertia, state.iteration, self.iterations))
-        r1, r2 = factors
+        u1, u2 = uniform_pair(draw_key, state.velocity.shape)
+        r1, chaos = factor(self.cognitive_draws, u1, self.width, state.chaos, state.iteration)
+        r2, chaos = factor(self.social_draws, u2, self.width, chaos, state.iteration)
+        inertia = value_at(self.inertia, state.iteration, self.iterations)
         velocity = accelerate(self, problem, state, r1, r2, inertia, self.constriction)
         moved, best = evaluate_at(
             self, problem, state, state.current.position + velocity, repair_key
         )
-        return landed(state, moved, velocity, best)
+        return landed(state._replace(chaos=chaos), moved, velocity, best)
 
 
 def first_swarm(pso: Any, problem: Problem, key: Stream) -> Swarm:
@@ -120,9 +114,8 @@ def accelerate(
         + pso.social * r2 * (state.best.position - position)
     )
     if constriction:
-        velocity = stored(constriction_factor(pso.cognitive + pso.social)) * velocity
-    limit = pso.speed_limit * (problem.upper - problem.lower)
-    return stored(clip(velocity, -limit, limit))
+        velocity = constriction_factor(pso.cognitive + pso.social) * velocity
+    return within_range(problem, velocity, pso.speed_limit)
 
 
 def constriction_factor(phi: Array) -> Array:

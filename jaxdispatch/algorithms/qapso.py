@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxdispatch.algorithms.parts.swarm import Algorithm, Points, better_of, evaluate_at
+from jaxdispatch.algorithms.parts.swarm import Family, Points, better_of, evaluate_at
 from jaxdispatch.algorithms.pso import Swarm, accelerate, first_swarm, landed
 from jaxdispatch.core.fast import choose
 from jaxdispatch.core.random import Stream, distinct, uniform_pair, uniforms
@@ -12,7 +12,7 @@ from jaxdispatch.model.problem import Problem
 
 
 @settings
-class QAPSO(Algorithm):
+class QAPSO(Family):
     """The "qPSO" of Deep and Bansal, section 4.2.
 
     The last `share` of the swarm moves, unit by unit, to the vertex of the parabola through the

@@ -1,18 +1,19 @@
 """The quantum-inspired evolutionary algorithm."""
 
-import math
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxdispatch.algorithms.parts.qbits import not_gate, observe, rotation_gate
 from jaxdispatch.algorithms.parts.schedules import progress_of
-from jaxdispatch.algorithms.parts.swarm import Algorithm
+from jaxdispatch.algorithms.parts.swarm import Family
 from jaxdispatch.constraints.evaluation import Best, evaluate
-from jaxdispatch.core.fast import abs_sin_pi, choose, stored
-from jaxdispatch.core.random import Stream, below, bits, uniforms
+from jaxdispatch.core.fast import choose
+from jaxdispatch.core.random import Stream
 from jaxdispatch.core.settings import choice, coefficient, count, settings
+from jaxdispatch.core.switches import for_option
 from jaxdispatch.model.problem import Problem
 
 
@@ -24,10 +25,7 @@ class Strings(NamedTuple):
 
 
 class Registers(NamedTuple):
-    """`angle` (qbits, population, units) holds each Q-bit as (α, β) = (cos πa, sin πa).
-
-    A rotation gate adds to the angle, which is kept in [0, 1) since −(α, β) is the same state.
-    """
+    """The Q-bits as angles, each individual's best solution, and the length of the stall."""
 
     angle: Array
     stored_best: Strings
@@ -37,7 +35,7 @@ class Registers(NamedTuple):
 
 
 @settings
-class QEA(Algorithm):
+class QEA(Family):
     """QEA and IQEA: Vianna Neto, Bernert and Coelho, Figures 1 and 3.
 
     An individual has `qbits` Q-bits for each unit. Where an observed solution is worse than its
@@ -57,7 +55,7 @@ class QEA(Algorithm):
     iterations: int = count(1000, 0, traced=True)
     qbits: int = count(32, high=32)
     rotation: float = coefficient(0.05, high=1.0)
-    rule: str = choice("fixed", "diversity")
+    rule: str = choice("fixed", "diversity", switchable=True)
     not_rate: float = coefficient(0.0, high=1.0)
     patience: float = coefficient(0.01, high=1.0)
     not_when: str = choice("unimproved", "stalled")
@@ -91,17 +89,15 @@ class QEA(Algorithm):
 
     def rotate(self, angle: Array, observed: Strings, stored_best: Strings) -> Array:
         """Eq. 13 with the lookup of Table 1."""
-        size = jnp.broadcast_to(self.rotation, observed.fitness.shape)
-        if self.rule == "diversity":
+
+        def turn(rule: str) -> Array:
+            if rule == "fixed":
+                return jnp.full(len(observed.words), self.rotation, float)
             ones = jnp.bitwise_count(observed.words).astype(jnp.int32).sum(axis=-1)
-            size = 1 - ones / (self.qbits * angle.shape[-1])
-        worse = observed.fitness > stored_best.fitness
-        size = stored(jnp.where(worse, size, 0).astype(angle.dtype))[:, None]
-        place = _places(self.qbits)
-        differs = ((observed.words ^ stored_best.words) & place) != 0
-        # In the first quadrant a larger angle makes 1 likelier; in the second, 0.
-        forward = ((stored_best.words & place) != 0) == (angle < 0.5)
-        return _wrapped(angle + jnp.where(differs, jnp.where(forward, size, -size), 0))
+            return 1 - ones.astype(float) / (self.qbits * angle.shape[-1])
+
+        size = jnp.where(observed.fitness > stored_best.fitness, for_option(self.rule, turn), 0)
+        return rotation_gate(angle, observed.words, stored_best.words, size)
 
     def migrate(self, kept: Strings, t: Array) -> Strings:
         """Copy the best solution to all individuals, or each group's best to its members."""
@@ -127,36 +123,4 @@ class QEA(Algorithm):
         span = problem.upper - problem.lower
         outputs = problem.lower + words.astype(float) * (span / top)
         new = evaluate(problem, outputs, repair_key, best, progress=progress)
-        return stored(Strings(words, new.fitness)), new.best
-
-
-def observe(angle: Array, key: Stream) -> Array:
-    """Each Q-bit is 1 with probability β², to 16 bits: a random block serves four Q-bits."""
-    qbits = len(angle)
-    blocks = math.ceil(qbits / 4)
-    angle = jnp.pad(angle, [(0, 4 * blocks - qbits), (0, 0), (0, 0)])  # an angle of 0 gives 0
-    first, second = bits(key, (blocks, *angle.shape[1:]))
-    words = jnp.zeros_like(first)
-    for part, draw in enumerate((first >> 16, first & 0xFFFF, second >> 16, second & 0xFFFF)):
-        rows = slice(part * blocks, (part + 1) * blocks)
-        beta = abs_sin_pi(angle[rows])
-        one = draw.astype(jnp.int32).astype(angle.dtype) + 0.5 < beta * beta * 65536
-        words = words | jnp.where(one, _places(4 * blocks)[rows], np.uint32(0))
-    return stored(words).sum(axis=0, dtype=jnp.uint32)
-
-
-def not_gate(angle: Array, rate: Array, key: Stream) -> Array:
-    """With probability `rate`, swap α and β of one random Q-bit of each individual."""
-    qbits, population, units = angle.shape
-    chance, qbit, unit = uniforms(key, 3, (population, 1))
-    place = jnp.where(chance < rate, np.uint32(1) << below(qbit, qbits).astype(jnp.uint32), 0)
-    hit = stored(jnp.where(jnp.arange(units) == below(unit, units), place, 0))
-    return jnp.where((hit & _places(qbits)) != 0, _wrapped(0.5 - angle), angle)
-
-
-def _places(qbits: int) -> np.ndarray:
-    return (np.uint32(1) << np.arange(qbits, dtype=np.uint32))[:, None, None]
-
-
-def _wrapped(angle: Array) -> Array:
-    return angle - jnp.floor(angle)
+        return Strings(words, new.fitness), new.best

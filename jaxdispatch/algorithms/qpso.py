@@ -7,15 +7,15 @@ from jax import Array
 
 from jaxdispatch.algorithms.parts.schedules import Schedule, schedule, value_at
 from jaxdispatch.algorithms.parts.swarm import (
-    Algorithm,
+    Family,
     Points,
     better_of,
     evaluate_at,
     first_population,
+    mean_of,
     points,
 )
 from jaxdispatch.constraints.evaluation import Best
-from jaxdispatch.core.fast import stored
 from jaxdispatch.core.random import (
     Stream,
     bits,
@@ -37,7 +37,7 @@ class QuantumSwarm(NamedTuple):
 
 
 @settings
-class QPSO(Algorithm):
+class QPSO(Family):
     """QPSO, with the settings of Coelho and Mariani (2008).
 
         x ← attractor ± β |mean best − x| ln(1/u)
@@ -90,7 +90,7 @@ class QPSO(Algorithm):
 
 
 @settings
-class HQPSO(Algorithm):
+class HQPSO(Family):
     """QPSO in a harmonic oscillator's well: Coelho and Mariani (2008), Eqs. 15-17.
 
         x ← attractor ± β |mean best − x| √ln(1/u) / (0.47694 g)
@@ -139,10 +139,9 @@ def collapse(
         nearer = 2 * nearer / (1 + 2 * nearer)
         phi = jnp.where(phi < 0.5, nearer, 1 - nearer)
     centre = phi * personal_best + (1 - phi) * global_best
-    mean_best, beta = stored((personal_best.mean(axis=0), beta))
     length = jnp.sqrt(exponential(jump_words)) if harmonic else exponential(jump_words)
     jump = jnp.where(jump_words & 1, length, -length).astype(position.dtype)
-    return stored(centre + beta * jnp.abs(mean_best - position) * jump)
+    return centre + beta * jnp.abs(mean_of(personal_best) - position) * jump
 
 
 def _first_swarm(qpso: Any, problem: Problem, key: Stream) -> QuantumSwarm:

@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 import click
 
 from jaxdispatch.cli.audit import audit
+from jaxdispatch.cli.check_gpu import check_gpu
 from jaxdispatch.cli.export import export
 from jaxdispatch.cli.list import list_
 from jaxdispatch.cli.report import report
@@ -21,7 +22,7 @@ from jaxdispatch.version import __version__
 
 
 @click.group(
-    commands=[study, solve, audit, report, list_, export],
+    commands=[study, solve, audit, report, list_, export, check_gpu],
     context_settings={
         "help_option_names": ["-h", "--help"],
         "show_default": True,
@@ -52,7 +53,10 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
                 _say("warning", str(message))
 
         warnings.showwarning = show
-        sys.exit(_run(arguments))
+        code = _run(arguments)
+    if arguments is None:
+        gc.freeze()  # the process is ending, and need not look for garbage first
+    sys.exit(code)
 
 
 def _run(arguments: Sequence[str] | None) -> int:

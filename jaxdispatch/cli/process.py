@@ -1,35 +1,10 @@
-"""JAX settings that belong to a process. The command makes them; the library never does."""
+"""What belongs to a whole process. The command does this; the library never does."""
 
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
-from jaxdispatch.model.errors import InputError, mention
-
-CACHE_BYTES = 500 * 2**20
-
-
-def use_compilation_cache() -> None:
-    """Keep compiled programs in a folder that only this user can write: they are executed."""
-    import jax
-
-    chosen = os.environ.get("JAXDISPATCH_CACHE")
-    if chosen == "" or jax.config.values["jax_compilation_cache_dir"]:
-        return
-    try:
-        home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
-        folder = Path(chosen or Path(home or Path.home() / ".cache") / "jaxdispatch")
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        status = folder.stat()
-    except (OSError, RuntimeError):
-        return  # a read-only home only means compiling each time
-    if hasattr(os, "getuid") and (status.st_uid != os.getuid() or status.st_mode & 0o022):
-        mention(f"others can write to {folder}, so compiled programs are not kept there")
-        return
-    jax.config.update("jax_compilation_cache_dir", str(folder))
-    jax.config.update("jax_compilation_cache_max_size", CACHE_BYTES)
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+from jaxdispatch.model.errors import InputError
 
 
 @contextmanager

@@ -7,7 +7,7 @@ import click
 
 from jaxdispatch.algorithms.presets import DEFAULT_SET, PRESETS
 from jaxdispatch.cli.options import json_option, print_json, takes_system
-from jaxdispatch.cli.process import join_cluster, stdout_to_stderr, use_compilation_cache
+from jaxdispatch.cli.process import join_cluster, stdout_to_stderr
 from jaxdispatch.constraints.names import HANDLERS
 from jaxdispatch.core.specs import parse_assignments, parse_spec, parse_sweep
 from jaxdispatch.model.errors import InputError
@@ -92,10 +92,11 @@ def study(
     joins = distributed or any(value is not None for value in cluster)
     with stdout_to_stderr() if joins else nullcontext():
         prints = join_cluster(*cluster) if joins else True
-        use_compilation_cache()
+        from jaxdispatch.running.cache import use_cache
         from jaxdispatch.running.entrants import named, with_changes
         from jaxdispatch.studies import study as run
 
+        use_cache()
         found = run(problem, with_changes(named(algorithms), changes), sweep=axes, **options)
     if prints and as_json:
         print_json(found.to_dict())

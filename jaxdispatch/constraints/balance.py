@@ -1,67 +1,104 @@
-"""Two ways to meet the demand inside a box: all units at once, or one after another."""
+"""Two ways to meet the demand: all units at once, or one after another.
+
+Arrays are (..., units); a number that belongs to a whole dispatch is (..., 1).
+"""
+
+from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
-from jaxdispatch.core.fast import clip, stored, sum_before
-from jaxdispatch.model.problem import Problem, distance_to_balance, matmul
+from jaxdispatch.constraints.pricing import band_around
+from jaxdispatch.core.fast import clip, product, stored, sum_from, total
+from jaxdispatch.model.problem import Problem, distance_to_balance
 
-SECANT_STEPS = 4
+LEAST_SHARE = 0.05
+"""In a turn, a unit is taken to deliver at least this share of what it adds."""
 
 
-def all_together(problem: Problem, p: Array, low: Array, high: Array) -> Array:
-    """Move every unit by the same fraction of its room."""
-    short = -problem.residual(p)
-    target = jnp.where(short[..., None] > 0, high, low)
+class Imbalance(NamedTuple):
+    """Dispatches, the MW by which they fall `short` of the demand, and P·B if there are losses."""
+
+    p: Array
+    short: Array
+    coupled: Array | None
+
+
+def imbalance(problem: Problem, p: Array) -> Imbalance:
+    p = stored(p)
     if problem.losses is None:
-        room = jnp.where(short > 0, high.sum(axis=-1), low.sum(axis=-1)) + short - problem.demand
-        fraction = short / jnp.where(room == 0, jnp.inf, room)
+        return Imbalance(p, problem.demand - total(p), None)
+    b, b0, b00 = problem.losses
+    coupled = product(p, b)
+    return Imbalance(p, problem.demand + b00 + total((coupled + b0 - 1) * p), coupled)
+
+
+def delivered_share(problem: Problem, at: Imbalance) -> Array | float:
+    """How much of each unit's next MW reaches the load."""
+    if problem.losses is None or at.coupled is None:
+        return 1.0
+    return 1 - 2 * at.coupled - problem.losses.b0
+
+
+def band_end(problem: Problem, at: Imbalance) -> Array:
+    """The end of each unit's band that lies toward the balance."""
+    low, high = band_around(problem, at.p)
+    return jnp.where(at.short > 0, high, low)
+
+
+def limit(problem: Problem, at: Imbalance) -> Array:
+    """Each unit's least or greatest output, whichever lies toward the balance."""
+    return jnp.where(at.short > 0, problem.upper, problem.lower)
+
+
+def room_to(problem: Problem, at: Imbalance, end: Array) -> Array:
+    """The MW that each unit would bring to the load by going to `end`, to first order."""
+    return jnp.abs(end - at.p) * jnp.maximum(delivered_share(problem, at), LEAST_SHARE)
+
+
+def all_together(problem: Problem, at: Imbalance, end: Array) -> tuple[Array, Array]:
+    """Move every unit the same fraction of its way to `end`. Also gives the MW still missing."""
+    move = end - at.p
+    slope, bend = total(delivered_share(problem, at) * move), jnp.zeros_like(at.short)
+    if problem.losses is None:
+        fraction = at.short / jnp.where(slope == 0, jnp.inf, slope)
     else:
-        move = target - p
-        slope = (problem.delivered_share(p) * move).sum(axis=-1)
-        bend = (matmul(move, problem.losses.b) * move).sum(axis=-1)
-        fraction = distance_to_balance(short, slope, bend)
-    return stored(clip(p + stored(clip(fraction, 0, 1))[..., None] * (target - p), low, high))
+        bend = total(product(move, problem.losses.b) * move)
+        fraction = distance_to_balance(at.short, slope, bend)
+    fraction = stored(clip(fraction, 0, 1))
+    missing = jnp.abs(at.short - fraction * (slope - fraction * bend))
+    return _no_further(at, at.p + fraction * move, end), missing
 
 
 def in_turn(
     problem: Problem,
-    p: Array,
-    low: Array,
-    high: Array,
+    at: Imbalance,
+    end: Array,
     first: Array,
-    offered: Array | float = 1.0,
+    offered: Array | None = None,
     order: Array | None = None,
-) -> Array:
-    """Let units take up the imbalance one after another, each up to the `offered` part of its room.
+) -> tuple[Array, Array]:
+    """Let units take up the imbalance one after another, each as far as `end`.
 
     The turn goes round the units, or round the permutation `order`, from the place `first`. A
-    running sum of the room tells each unit what is left for it, so no loop visits the units.
+    running sum of the room tells each unit what is left for it, so no loop visits the units. A
+    unit may have `offered` only a part of its room. Losses are met to first order.
+
+    Also marks the unit at which the turn stopped.
     """
-    short = stored(-problem.residual(p))[..., None]
-    direction = jnp.where(short > 0, 1.0, -1.0)
-    room = stored(jnp.where(short > 0, high - p, p - low) * offered)
-    queue = room if order is None else room[..., order]
-    sums = sum_before(queue)
-    whole = sums[..., -1:] + queue[..., -1:]
-    at_first = stored(
-        jnp.take_along_axis(sums, first[..., None], axis=-1, mode="promise_in_bounds")
+    if offered is not None:
+        end = stored(_no_further(at, at.p + offered * (end - at.p), end))
+    room = stored(room_to(problem, at, end))
+    if order is None:
+        ahead = sum_from(first, room)
+    else:
+        ahead = sum_from(first, room[..., order])[..., jnp.argsort(order, stable=False)]
+    left = jnp.abs(at.short) - ahead
+    step = jnp.maximum(left, 0) / jnp.maximum(delivered_share(problem, at), LEAST_SHARE)
+    return _no_further(at, at.p + jnp.where(at.short > 0, step, -step), end), (left >= 0) & (
+        left < room
     )
-    ahead = sums - at_first + jnp.where(jnp.arange(p.shape[-1]) < first[..., None], whole, 0)
-    if order is not None:
-        ahead = ahead[..., jnp.argsort(order, stable=False)]
 
-    def moved(total: Array) -> Array:
-        return clip(p + direction * clip(total - ahead, 0, room), low, high)
 
-    def secant(_: Array, points: tuple[Array, ...]) -> tuple[Array, ...]:
-        last_total, last_left, total = points
-        left = -direction * problem.residual(stored(moved(total)))[..., None]
-        slope = (last_left - left) / jnp.where(total == last_total, 1, total - last_total)
-        return total, left, clip(total + left / jnp.where(slope > 0.05, slope, 1), 0, whole)
-
-    total = jnp.abs(short)
-    if problem.losses is not None:  # the move changes the loss, and so the amount to move
-        start = (jnp.zeros_like(total), total, jnp.minimum(total, whole))
-        total = lax.fori_loop(0, SECANT_STEPS, secant, start)[2]
-    return stored(moved(total))
+def _no_further(at: Imbalance, p: Array, end: Array) -> Array:
+    return jnp.where(jnp.where(at.short > 0, p < end, p > end), p, end)

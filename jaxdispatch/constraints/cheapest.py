@@ -3,20 +3,20 @@
 import jax.numpy as jnp
 from jax import Array
 
+from jaxdispatch.constraints.balance import Imbalance, delivered_share, imbalance
 from jaxdispatch.constraints.pricing import (
     Handled,
-    in_zone,
+    band_around,
     ranked,
     tolerance,
     unit_costs,
-    violation,
 )
-from jaxdispatch.constraints.repair import finish, into_bands
+from jaxdispatch.constraints.repair import finish, into_bands, or_anchor
 from jaxdispatch.constraints.slack import take_slack
-from jaxdispatch.core.fast import choose, clip, first_true, stored, when
+from jaxdispatch.core.fast import choose, clip, least_of, stored, when
 from jaxdispatch.core.random import Stream
 from jaxdispatch.core.settings import settings
-from jaxdispatch.model.problem import Problem, distance_to_balance
+from jaxdispatch.model.problem import FEASIBLE_MW, Problem, distance_to_balance
 
 
 @settings
@@ -28,37 +28,46 @@ class Cheapest:
     """
 
     def __call__(self, problem: Problem, candidates: Array, key: Stream, _: Array) -> Handled:
-        p, low, high = into_bands(problem, candidates)
-        able = _offers(problem, p)[1].any(axis=-1)
-        p = when(~able.all(), lambda p: choose(able, p, take_slack(problem, key, p, low, high)), p)
-        return take_cheapest(problem, p)
+        at = into_bands(problem, candidates)
+        able = _offers(problem, at)[1].any(axis=-1)
+
+        def taken_in_turn(at: Imbalance) -> Imbalance:
+            balanced, _ = or_anchor(problem, *take_slack(problem, at, key))
+            return imbalance(problem, choose(able, at.p, balanced))
+
+        return take_cheapest(problem, when(~able.all(), taken_in_turn, at))
 
     def evaluations(self, problem: Problem) -> int:
         return 2 if problem.tight_lines is None else 3
 
 
-def take_cheapest(problem: Problem, p: Array) -> Handled:
-    """Balance outputs that lie in their bands by one unit; infeasible if none can take it all."""
-    offers, able = _offers(problem, p)
-    costs = stored(unit_costs(problem, p))
-    extra = stored(jnp.where(able, unit_costs(problem, offers) - costs, jnp.inf))
-    least = extra.min(axis=-1)
-    taker = first_true(able & (extra == least[..., None]))
-    p = stored(jnp.where(jnp.arange(problem.size, dtype=jnp.int32) == taker[..., None], offers, p))
+def take_cheapest(problem: Problem, at: Imbalance, leeway: float = FEASIBLE_MW / 2) -> Handled:
+    """Balance outputs that lie in their bands by one unit.
+
+    If none can take it all, they are infeasible unless within `leeway` MW of the balance.
+    """
+    offers, able = _offers(problem, at)
+    costs = stored(unit_costs(problem, at.p))
+    least, taker = least_of(jnp.where(able, unit_costs(problem, offers) - costs, jnp.inf))
+    taken = least < jnp.inf
+    is_taker = jnp.arange(problem.size, dtype=jnp.int32) == jnp.where(taken, taker, -1)[..., None]
+    p, missing = (
+        stored(jnp.where(is_taker, offers, at.p)),
+        jnp.where(taken, 0, abs(at.short[..., 0])),
+    )
     if problem.network is not None:
-        return ranked(problem, *finish(problem, p))
-    cost = costs.sum(axis=-1) + jnp.where(taker < problem.size, least, 0)
-    return ranked(problem, p, violation(problem, p), cost)
+        return ranked(problem, *finish(problem, p, missing[..., None]))
+    cost = costs.sum(axis=-1) + jnp.where(taken, least, 0)
+    return ranked(problem, p, jnp.where(missing <= tolerance(problem, leeway), 0, missing), cost)
 
 
-def _offers(problem: Problem, p: Array) -> tuple[Array, Array]:
+def _offers(problem: Problem, at: Imbalance) -> tuple[Array, Array]:
     """The output at which each unit alone would restore the balance, and whether it may."""
-    move = short = stored(-problem.residual(p))[..., None]
-    reachable = jnp.array(True)
+    move, reachable = at.short, jnp.array(True)
     if problem.losses is not None:
-        slope, bend = problem.delivered_share(p), jnp.diagonal(problem.losses.b)
-        move = distance_to_balance(short, slope, bend)
-        reachable = slope * slope >= 4 * bend * short
-    offers = clip(p + move, problem.lower, problem.upper)
-    able = reachable & (jnp.abs(p + move - offers) <= tolerance(problem) / 64)
-    return offers, able if problem.bands is None else able & (in_zone(problem, offers) == 0)
+        slope, bend = delivered_share(problem, at), jnp.diagonal(problem.losses.b)
+        move = distance_to_balance(at.short, slope, bend)
+        reachable = slope * slope >= 4 * bend * at.short
+    wanted = at.p + move if problem.losses is None else stored(at.p + move)
+    offers = clip(wanted, *band_around(problem, wanted))
+    return offers, reachable & (jnp.abs(wanted - offers) <= tolerance(problem) / 64)

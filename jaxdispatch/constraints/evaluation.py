@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxdispatch.constraints.names import make_handler
-from jaxdispatch.constraints.pricing import Handled
+from jaxdispatch.constraints.pricing import Handled, Handler
 from jaxdispatch.constraints.slack import Slack
 from jaxdispatch.core.fast import choose, stored
 from jaxdispatch.core.random import Stream, stream
@@ -79,9 +79,12 @@ def evaluate_together(
 def _handle(
     problem: Problem, candidates: Array, key: Array | Stream, progress: Array | float
 ) -> Handled:
-    handler: Any = Slack() if problem.handler is None else problem.handler
+    handler: Handler = Slack() if problem.handler is None else problem.handler
     return handler(
-        problem.for_search(), jnp.asarray(candidates, dtype=float), stream(key), progress
+        problem.for_search(),
+        jnp.asarray(candidates, dtype=float),
+        stream(key),
+        jnp.asarray(progress),
     )
 
 
@@ -92,7 +95,7 @@ def with_constraints(problem: Problem, constraints: str) -> Problem:
 
 def record(handled: Handled, best: Best | None, evaluations: Array | int) -> Evaluated:
     """Update a run's record with candidates that took so many `evaluations` in all."""
-    handled = stored(handled)
+    handled = handled._replace(position=stored(handled.position), fitness=stored(handled.fitness))
     winner = jnp.argmin(handled.fitness)
     spent = jnp.int32(evaluations) + (0 if best is None else best.evaluations)
     found = Best(handled.position[winner], handled.fitness.min(), handled.violation[winner], spent)

@@ -3,9 +3,9 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxdispatch.constraints.balance import all_together
+from jaxdispatch.constraints.balance import all_together, band_end, imbalance
 from jaxdispatch.constraints.pricing import band_around, tolerance
-from jaxdispatch.core.fast import clip, first_true, stored
+from jaxdispatch.core.fast import clip, least_of, stored
 from jaxdispatch.model.problem import Problem
 
 RELIEF_ROUNDS = 6
@@ -21,8 +21,8 @@ def within_lines(problem: Problem, p: Array) -> Array:
         return _retreat(problem, p)
 
     def rebalanced(_: Array, p: Array) -> Array:  # a straight retreat misses curved losses a little
-        p = _retreat(problem, p, overshoot=1.05)
-        return all_together(problem, p, *band_around(problem, p))
+        at = imbalance(problem, _retreat(problem, p, overshoot=1.05))
+        return stored(all_together(problem, at, band_end(problem, at))[0])
 
     return lax.fori_loop(0, 3, rebalanced, p)
 
@@ -32,9 +32,7 @@ def _relieve_worst(problem: Problem, p: Array, low: Array, high: Array) -> Array
     network = problem.network
     assert network is not None
     flows = stored(problem.flows(p))
-    over = stored(jnp.maximum(flows - network.high, network.low - flows))
-    worst = stored(over.max(axis=-1))
-    line = jnp.minimum(first_true(over == worst[..., None]), len(network.high) - 1)
+    room, line = least_of(jnp.minimum(network.high - flows, flows - network.low))
     flow = jnp.take_along_axis(flows, line[..., None], axis=-1)
     side = stored(jnp.where(flow > jnp.asarray(network.high)[line[..., None]], 1.0, -1.0))
     effect = stored(side * jnp.asarray(network.factors)[line])
@@ -48,7 +46,7 @@ def _relieve_worst(problem: Problem, p: Array, low: Array, high: Array) -> Array
     up, down = stored([jnp.where(possible, 1 / total, 0)[..., None] for total in (up, down)])
     weight = jnp.where(helps > 0, up, down)
     move = stored(raw * weight)
-    needed = jnp.maximum(worst, 0) / jnp.maximum(-(effect * move).sum(-1), 1e-30)
+    needed = jnp.maximum(-room, 0) / jnp.maximum(-(effect * move).sum(-1), 1e-30)
     # A step of t uses t |helps| weight of a unit's room, and none may use more than all of it.
     allowed = 1 / jnp.maximum(jnp.where(move == 0, 0, jnp.abs(helps) * weight).max(-1), 1e-30)
     return stored(clip(p + stored(jnp.minimum(needed, allowed))[..., None] * move, low, high))

@@ -1,7 +1,7 @@
 """The compiled cost, and the fitness that ranks candidates."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import jax.numpy as jnp
 from jax import Array
@@ -17,6 +17,18 @@ class Handled(NamedTuple):
     fitness: Array
     cost: Array
     violation: Array
+
+
+class Handler(Protocol):
+    """A way to deal with the constraints. It is compiled into `evaluate`, so it must be pure.
+
+    One that prices a candidate more than once says how often, by `evaluations(problem)`.
+    """
+
+    def __call__(
+        self, problem: Problem, candidates: Array, key: Any, progress: Array, /
+    ) -> Handled:
+        """Repair or penalise `candidates` (count, size). `progress` goes from 0 to 1 in a run."""
 
 
 def unit_costs(problem: Problem, p: Array) -> Array:
@@ -41,8 +53,8 @@ def total_cost(problem: Problem, p: Array) -> Array:
 
 def tolerance(problem: Problem, least: float = FEASIBLE_MW / 2) -> Array:
     """The miss in MW that passes as none: inside FEASIBLE_MW, or what float32 can resolve."""
-    size = jnp.maximum(abs(problem.lower), abs(problem.upper)).sum()
-    return jnp.maximum(least, 8 * jnp.finfo(size.dtype).eps * size)
+    capacity = jnp.asarray(problem.capacity)
+    return jnp.maximum(least, 8 * jnp.finfo(capacity.dtype).eps * capacity)
 
 
 def band_around(problem: Problem, p: Array) -> tuple[Array, Array]:
@@ -76,4 +88,4 @@ def violation(problem: Problem, p: Array) -> Array:
 def ranked(problem: Problem, p: Array, miss: Array, cost: Array | None = None) -> Handled:
     """Feasible candidates by their cost, and behind all of them the others by their miss."""
     cost = total_cost(problem, p) if cost is None else cost
-    return Handled(p, jnp.where(miss > 0, problem.cost_ceiling() * (2 + miss), cost), cost, miss)
+    return Handled(p, jnp.where(miss > 0, problem.cost_ceiling * (2 + miss), cost), cost, miss)

@@ -1,54 +1,63 @@
-"""The steps that the repairing handlers share: limits, bands, balance, lines."""
-
-from collections.abc import Callable
+"""The steps that the repairing handlers share: limits, bands, lines, and the last resort."""
 
 import jax.numpy as jnp
 from jax import Array
 
-from jaxdispatch.constraints.balance import all_together
+from jaxdispatch.constraints.balance import (
+    Imbalance,
+    all_together,
+    band_end,
+    delivered_share,
+    imbalance,
+    limit,
+    room_to,
+)
 from jaxdispatch.constraints.lines import within_lines
-from jaxdispatch.constraints.pricing import band_around, violation
-from jaxdispatch.core.fast import choose, clip, stored, when
+from jaxdispatch.constraints.pricing import band_around, tolerance, violation
+from jaxdispatch.core.fast import clip, stored, total, when
 from jaxdispatch.model.problem import Problem
 
-Balance = Callable[[Array, Array, Array], Array]
-"""(outputs, low, high) to balanced outputs within those bounds."""
 
-
-def repair(problem: Problem, candidates: Array, balance: Balance) -> tuple[Array, Array]:
-    """Feasible dispatches near the candidates, and their violation, which is 0 unless the
-    problem has no known feasible dispatch."""
-    p, low, high = into_bands(problem, candidates)
-    return finish(problem, balance(p, low, high))
-
-
-def into_bands(problem: Problem, candidates: Array) -> tuple[Array, Array, Array]:
+def into_bands(problem: Problem, candidates: Array) -> Imbalance:
     """Put each unit in a band such that, together, the bands can meet the demand."""
-    p = stored(clip(candidates, problem.lower, problem.upper))
+    nearest = imbalance(problem, clip(candidates, *band_around(problem, candidates)))
     if problem.bands is None:
-        return p, problem.lower, problem.upper
+        return nearest
+    slack = tolerance(problem)
+    able = (
+        total(room_to(problem, nearest, band_end(problem, nearest))) >= abs(nearest.short) - slack
+    )
 
-    def can_balance(p: Array) -> Array:
-        low, high = stored(band_around(problem, p))
-        return (problem.residual(low) <= 0) & (problem.residual(high) >= 0)
-
-    def change_bands(p: Array) -> Array:
+    def change_bands(at: Imbalance) -> Imbalance:
         # Balance as if there were no zones. If those bands fail too, take the anchor's.
-        across = all_together(problem, p, problem.lower, problem.upper)
+        across = stored(all_together(problem, at, limit(problem, at))[0])
+        low, high = band_around(problem, across)
+        share = delivered_share(problem, at)
+        least, most = (total(share * (edge - across)) for edge in (low, high))
+        fits = (least <= slack) & (most >= -slack)
         anchored = clip(across, *band_around(problem, jnp.asarray(problem.anchor)))
-        return choose(able, p, choose(can_balance(across), across, anchored))
+        changed = jnp.where(fits, clip(across, low, high), anchored)
+        return imbalance(problem, jnp.where(able, at.p, changed))
 
-    able = can_balance(p)
-    p = when(~able.all(), change_bands, p)
-    low, high = stored(band_around(problem, p))
-    return stored(clip(p, low, high)), low, high
+    return when(~able.all(), change_bands, nearest)
 
 
-def finish(problem: Problem, p: Array) -> tuple[Array, Array]:
-    """Honour the lines, and replace by the anchor whatever is still infeasible."""
+def finish(problem: Problem, p: Array, missing: Array) -> tuple[Array, Array]:
+    """Honour the lines, and replace by the anchor whatever is still infeasible.
+
+    `p` lies in its bands, and is `missing` so many MW of balance. Gives the dispatches and their
+    violation, which is 0 unless the problem has no known feasible dispatch.
+    """
     if problem.bands is None and problem.losses is None and problem.network is None:
-        return p, jnp.zeros(p.shape[:-1])
-    p = within_lines(problem, p)
-    miss, anchor = violation(problem, p), jnp.asarray(problem.anchor)
-    rescued = (miss > 0) & (violation(problem, anchor) == 0)
-    return stored(jnp.where(rescued[..., None], anchor, p)), jnp.where(rescued, 0, miss)
+        return stored(p), jnp.zeros(p.shape[:-1])
+    if problem.network is not None:
+        p = within_lines(problem, stored(p))
+        missing = violation(problem, p)[..., None]
+    return or_anchor(problem, p, missing)
+
+
+def or_anchor(problem: Problem, p: Array, missing: Array) -> tuple[Array, Array]:
+    """The anchor in place of dispatches that are `missing` too much, and the violation left."""
+    failed = stored(~(missing <= tolerance(problem)))
+    p = stored(jnp.where(failed & problem.anchored, problem.anchor, p))
+    return p, jnp.where(failed & ~problem.anchored, missing, 0)[..., 0]

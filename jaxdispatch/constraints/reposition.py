@@ -3,15 +3,15 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxdispatch.constraints.balance import in_turn
+from jaxdispatch.constraints.balance import Imbalance, imbalance, in_turn, limit
 from jaxdispatch.constraints.lines import within_lines
 from jaxdispatch.constraints.pricing import Handled, band_around, ranked, tolerance, violation
-from jaxdispatch.core.fast import choose, clip, stored
-from jaxdispatch.core.random import Stream, below, bits, uniform
+from jaxdispatch.core.fast import clip, stored
+from jaxdispatch.core.random import Stream, pick, uniform
 from jaxdispatch.core.settings import coefficient, count, settings
 from jaxdispatch.model.problem import Problem
 
-Sweep = tuple[Array, Array, Array]
+Sweep = tuple[Array, Imbalance, Array]
 
 
 @settings
@@ -40,22 +40,25 @@ class Reposition:
             epsilon = jnp.minimum(epsilon, 1e-10 * jnp.maximum(jnp.abs(problem.demand), 1))
 
         def out_of_zones(p: Array) -> Array:  # Eqs. 16 and 17
-            return stored(clip(p, *band_around(problem, p)))
+            return clip(p, *band_around(problem, p))
 
         def sweep(carry: Sweep) -> Sweep:
-            done, p, going = carry
+            done, at, going = carry
             order_key, first_key, room_key = key.fold(done).split(3)
-            order = jnp.argsort(bits(order_key, p.shape[-1:])[0], stable=False)
-            first = stored(below(uniform(first_key, p.shape[:-1]), p.shape[-1]))
-            offered = uniform(room_key, p.shape)
-            turned = in_turn(problem, p, problem.lower, problem.upper, first, offered, order)
-            moved = out_of_zones(turned)
-            unbalanced = jnp.abs(problem.residual(moved)) >= epsilon
+            order = jnp.argsort(uniform(order_key, (problem.size,)), stable=False)
+            first, offered = (
+                pick(first_key, going.shape, problem.size),
+                uniform(room_key, at.p.shape),
+            )
+            turned = stored(in_turn(problem, at, limit(problem, at), first, offered, order)[0])
+            moved = imbalance(problem, jnp.where(going, out_of_zones(turned), at.p))
             # A unit that was sent back out of a zone ended the sweep before the others' turn.
-            unsettled = ((jnp.abs(moved - p) >= delta) | (moved != turned)).any(axis=-1)
-            return done + 1, choose(going, moved, p), going & unbalanced & unsettled
+            unsettled = (jnp.abs(moved.p - at.p) >= delta) | (moved.p != turned)
+            going &= (jnp.abs(moved.short) >= epsilon) & unsettled.any(axis=-1, keepdims=True)
+            return done + 1, moved, going
 
-        start = (jnp.array(0), out_of_zones(candidates), jnp.ones(candidates.shape[:-1], bool))
-        p = lax.while_loop(lambda c: (c[0] < self.sweeps) & c[2].any(), sweep, start)[1]
+        start = imbalance(problem, out_of_zones(candidates))
+        carry = (jnp.int32(0), start, jnp.ones(start.short.shape, bool))
+        p = lax.while_loop(lambda c: (c[0] < self.sweeps) & c[2].any(), sweep, carry)[1].p
         p = within_lines(problem, p)
         return ranked(problem, p, violation(problem, p))

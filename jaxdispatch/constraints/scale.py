@@ -1,12 +1,10 @@
 """A handler that spreads the imbalance over all units."""
 
-from functools import partial
-
 from jax import Array
 
-from jaxdispatch.constraints.balance import all_together
+from jaxdispatch.constraints.balance import all_together, band_end
 from jaxdispatch.constraints.pricing import Handled, ranked
-from jaxdispatch.constraints.repair import repair
+from jaxdispatch.constraints.repair import finish, into_bands
 from jaxdispatch.core.random import Stream
 from jaxdispatch.core.settings import settings
 from jaxdispatch.model.problem import Problem
@@ -17,4 +15,5 @@ class Scale:
     """Every unit takes a share of the imbalance in proportion to the room in its band."""
 
     def __call__(self, problem: Problem, candidates: Array, key: Stream, _: Array) -> Handled:
-        return ranked(problem, *repair(problem, candidates, partial(all_together, problem)))
+        at = into_bands(problem, candidates)
+        return ranked(problem, *finish(problem, *all_together(problem, at, band_end(problem, at))))

@@ -1,14 +1,20 @@
 """The default handler: units take up the imbalance one after another."""
 
-from functools import partial
-
+import jax.numpy as jnp
 from jax import Array
 
-from jaxdispatch.constraints.balance import all_together, in_turn
+from jaxdispatch.constraints.balance import (
+    Imbalance,
+    all_together,
+    band_end,
+    imbalance,
+    in_turn,
+    room_to,
+)
 from jaxdispatch.constraints.pricing import Handled, ranked
-from jaxdispatch.constraints.repair import repair
-from jaxdispatch.core.fast import stored
-from jaxdispatch.core.random import Stream, below, uniform
+from jaxdispatch.constraints.repair import finish, into_bands
+from jaxdispatch.core.fast import stored, total
+from jaxdispatch.core.random import Stream, pick
 from jaxdispatch.core.settings import settings
 from jaxdispatch.model.problem import Problem
 
@@ -21,15 +27,22 @@ class Slack:
     """
 
     def __call__(self, problem: Problem, candidates: Array, key: Stream, _: Array) -> Handled:
-        return ranked(problem, *repair(problem, candidates, partial(take_slack, problem, key)))
+        balanced = take_slack(problem, into_bands(problem, candidates), key)
+        return ranked(problem, *finish(problem, *balanced))
 
 
-def take_slack(problem: Problem, key: Stream, p: Array, low: Array, high: Array) -> Array:
-    first = stored(below(uniform(key, p.shape[:-1]), p.shape[-1]))
-    return slack_from(problem, first, p, low, high)
+def take_slack(problem: Problem, at: Imbalance, key: Stream) -> tuple[Array, Array]:
+    return slack_from(problem, at, pick(key, at.short.shape, problem.size))
 
 
-def slack_from(problem: Problem, first: Array, p: Array, low: Array, high: Array) -> Array:
-    p = in_turn(problem, p, low, high, first)
-    # With losses a trace of imbalance is left, which one exact step removes.
-    return p if problem.losses is None else all_together(problem, p, low, high)
+def slack_from(problem: Problem, at: Imbalance, first: Array) -> tuple[Array, Array]:
+    """Balance within the bands, starting at the unit `first`. Also gives the MW still missing."""
+    p, last = in_turn(problem, at, band_end(problem, at), first)
+    at = imbalance(problem, p)
+    if problem.losses is None:
+        return at.p, abs(at.short)
+    # The turn has changed the loss. One exact step mends that: of the unit at which the turn
+    # stopped if that has the room, and otherwise of all.
+    end = band_end(problem, at)
+    alone = total(jnp.where(last, room_to(problem, at, end), 0)) > 1.5 * abs(at.short)
+    return all_together(problem, at, stored(jnp.where(alone & ~last, at.p, end)))

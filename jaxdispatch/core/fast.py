@@ -8,6 +8,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxdispatch.core.forms import by_form
 
 T = TypeVar("T")
 
@@ -23,61 +26,140 @@ _SINE = (
     -2.110004425048828e-05,
 )
 
-# Running sums are matrix products within blocks of at most this many units.
-_BLOCK = 48
+# Up to this many rows, a matrix product written out as sums beats a call to the library.
+_WRITTEN_OUT = 24
+# The most terms that a CPU adds in one stage of a running sum.
+_WINDOW = 16
+# Up to this many units, a GPU does a running sum in one kernel, with size² additions.
+_IN_ONE_KERNEL = 48
 
 
 def stored(values: T) -> T:
-    """Have `values` computed once and kept, where XLA would recompute them for each consumer."""
-    return lax.optimization_barrier(values)
+    """Have a CPU compute `values` once, where XLA would compute them again for each consumer."""
+    return by_form(cpu=lambda: lax.optimization_barrier(values), gpu=lambda: values)
 
 
-def clip(x: Array, low: Array | float, high: Array | float) -> Array:
+def in_one_row(function: Callable[[Array], Array], x: Array) -> Array:
+    """An elementwise function in one long loop: a row of a few units is too short for vectors."""
+    return stored(function(x.ravel())).reshape(x.shape)
+
+
+def clip(x: Array, low: ArrayLike, high: ArrayLike) -> Array:
     """`x` within bounds; NaN becomes `low`, so a diverged candidate is still a candidate."""
     x = jnp.where(x > low, x, low)
     return jnp.where(x < high, x, high)
+
+
+def total(x: Array) -> Array:
+    """The sum over the last axis, which is kept with length 1."""
+    return stored(x.sum(axis=-1, keepdims=True))
+
+
+def product(x: Array, matrix: ArrayLike) -> Array:
+    """`x @ matrix` at full precision: a GPU would default to TF32."""
+    matrix = jnp.asarray(matrix)
+    if len(matrix) > _WRITTEN_OUT:
+        return jnp.matmul(x, matrix, precision="highest")
+    return by_form(
+        cpu=lambda: stored(_row_by_row(stored(x), matrix)),
+        gpu=lambda: (x[..., None] * matrix).sum(axis=-2),
+    )
+
+
+@jax.jit
+def _row_by_row(x: Array, matrix: Array) -> Array:
+    terms = [
+        lax.slice_in_dim(x, row, row + 1, axis=-1) * lax.index_in_dim(matrix, row, keepdims=False)
+        for row in range(len(matrix))
+    ]
+    return sum(terms[1:], terms[0])
 
 
 def abs_sin_pi(turns: Array) -> Array:
     """|sin(π turns)|. XLA's own float64 sine is a scalar library call on a CPU."""
     r = turns - lax.round(turns, lax.RoundingMethod.TO_NEAREST_EVEN)
     square = r * r
-    total = _SINE[-1] * square + _SINE[-2]
+    series = _SINE[-1] * square + _SINE[-2]
     for coefficient in _SINE[-3::-1]:
-        total = total * square + coefficient
-    return jnp.abs(r) * total
+        series = series * square + coefficient
+    return jnp.abs(r) * series
 
 
-def sum_before(x: Array) -> Array:
-    """For each place on the last axis, the sum of the places before it."""
+def sum_from(first: Array, x: Array) -> Array:
+    """For each place on the last axis, the sum of those before it, going round from `first`."""
     size = x.shape[-1]
-    if size <= _BLOCK:
-        return jnp.matmul(x, np.triu(np.ones((size, size), x.dtype), 1), precision="highest")
-    blocks = math.ceil(size / _BLOCK)
-    width = math.ceil(size / blocks)
-    padding = [(0, 0)] * (x.ndim - 1) + [(0, blocks * width - size)]
-    parts = jnp.pad(x, padding).reshape(*x.shape[:-1], blocks, width)
-    sums = sum_before(parts) + sum_before(parts.sum(axis=-1))[..., None]
-    return sums.reshape(*x.shape[:-1], -1)[..., :size]
+    place = np.arange(size, dtype=np.int32)
+
+    def by_running_sums() -> Array:
+        sums = by_form(cpu=lambda: _sum_before(x), gpu=lambda: jnp.cumsum(x, axis=-1) - x)
+        skipped = stored(jnp.take_along_axis(sums, first, axis=-1, mode="promise_in_bounds"))
+        return sums - skipped + jnp.where(place < first, sums[..., -1:] + x[..., -1:], 0)
+
+    def in_one_kernel() -> Array:
+        turn = jnp.where(place < first, place + size, place)
+        return jnp.where(turn[..., None, :] < turn[..., None], x[..., None, :], 0).sum(axis=-1)
+
+    on_a_gpu = in_one_kernel if size <= _IN_ONE_KERNEL else by_running_sums
+    return by_form(cpu=by_running_sums, gpu=on_a_gpu)
 
 
-def first_true(flags: Array) -> Array:
-    """The index of the first true flag on the last axis, or its length. `argmax` is scalar code."""
-    size = flags.shape[-1]
-    return stored(jnp.where(flags, jnp.arange(size, dtype=jnp.int32), size).min(axis=-1))
+def _sum_before(x: Array) -> Array:
+    """Sum a short window before each place, then such windows laid end to end, and so on."""
+    size = x.shape[-1]
+    if size <= _WRITTEN_OUT:
+        return product(x, np.triu(np.ones((size, size), x.dtype), 1))
+    width = math.ceil(size ** (1 / math.ceil(math.log(size, _WINDOW))))
+    sums, reach = _sum_of_shifts(x, range(1, width + 1)), width
+    while reach < size - 1:
+        sums = _sum_of_shifts(sums, range(0, min(width * reach, size - 1), reach))
+        reach *= width
+    return sums
 
 
-def when(condition: Array, change: Callable[[T], T], value: T) -> T:
-    """`change(value)` if `condition` holds, otherwise `value`.
+def _sum_of_shifts(x: Array, shifts: range) -> Array:
+    size, most = x.shape[-1], shifts[-1]
+    padded = stored(jnp.pad(x, [(0, 0)] * (x.ndim - 1) + [(most, 0)]))
+    terms = [lax.slice_in_dim(padded, most - k, most - k + size, axis=-1) for k in shifts]
+    return stored(sum(terms[1:], terms[0]))
+
+
+def least_of(x: Array) -> tuple[Array, Array]:
+    """The least value on the last axis, and the first place that has it."""
+    x, size = stored(x), x.shape[-1]
+    least = stored(x.min(axis=-1))
+
+    def by_comparing() -> Array:  # `argmin` is scalar code on a CPU
+        places = jnp.where(x == least[..., None], np.arange(size, dtype=np.int32), size - 1)
+        return stored(places.min(axis=-1))
+
+    # XLA would take that comparison for a softmax on a GPU, and search for its tiling for minutes.
+    return least, by_form(cpu=by_comparing, gpu=lambda: lax.argmin(x, x.ndim - 1, np.int32))
+
+
+def when(needed: Array, change: Callable[[T], T], value: T) -> T:
+    """`change(value)`, which a CPU skips unless `needed`. It must do no harm when not needed.
 
     Under vmap, `lax.cond` always runs both branches. A loop of at most one pass is skipped
-    whenever no run of the batch needs it.
+    whenever no run of the batch needs it. A GPU would wait for the host to test that loop.
     """
-    return lax.while_loop(
-        lambda carry: carry[0],
-        lambda carry: (jnp.array(False), change(carry[1])),
-        (condition, value),
-    )[1]
+
+    def if_needed() -> T:
+        return lax.while_loop(
+            lambda carry: carry[0],
+            lambda carry: (jnp.array(False), change(carry[1])),
+            (needed, value),
+        )[1]
+
+    return by_form(cpu=if_needed, gpu=lambda: change(value))
+
+
+def repeated(times: int, change: Callable[[T], T], value: T) -> T:
+    """`change` applied a few times: as a loop on a CPU, and unrolled where kernels are dear."""
+
+    def loop(unroll: bool) -> T:
+        return lax.scan(lambda v, _: (change(v), None), value, length=times, unroll=unroll)[0]
+
+    return by_form(cpu=lambda: loop(False), gpu=lambda: loop(True))
 
 
 def choose(condition: Array, chosen: T, other: T) -> T:

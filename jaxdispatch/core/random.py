@@ -1,4 +1,4 @@
-"""Random draws that fuse into the arithmetic that uses them.
+"""Random draws, each in one kernel or fused into the arithmetic that uses it.
 
 The generator is JAX's own, Threefry-2x32 with 20 rounds (Salmon et al. 2011). It is written out
 here because on a CPU JAX runs it as a loop over whole arrays, which XLA cannot fuse, and spends a
@@ -6,16 +6,19 @@ block on each float64 where a block holds two draws of 32 bits.
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import ArrayLike
 
-from jaxdispatch.core.fast import stored
+from jaxdispatch.core.fast import in_one_row, stored
+from jaxdispatch.core.forms import is_tuned_cpu
 
 Shape = tuple[int, ...]
+Words = TypeVar("Words", Array, np.ndarray)
 
 _ROTATIONS = (13, 15, 26, 6, 17, 29, 16, 24)
 
@@ -44,8 +47,7 @@ def stream(key: Array | Stream) -> Stream:
     return Stream((words[-2], words[-1]))
 
 
-@jax.jit
-def threefry(key0: Array, key1: Array, x0: Array, x1: Array) -> tuple[Array, Array]:
+def _threefry(key0: Words, key1: Words, x0: Words, x1: Words) -> tuple[Words, Words]:
     """One block of Threefry-2x32-20 for each counter (x0, x1)."""
     keys = (key0, key1, key0 ^ key1 ^ np.uint32(0x1BD11BDA))
     x0, x1 = x0 + key0, x1 + key1
@@ -59,16 +61,38 @@ def threefry(key0: Array, key1: Array, x0: Array, x1: Array) -> tuple[Array, Arr
     return x0, x1
 
 
-def fold_in(key: Array, counter: Array) -> Array:
-    """The same key as `jax.random.fold_in`, without its loop."""
-    words = threefry(*stream(key).key, np.uint32(0), counter.astype("uint32"))
-    return jax.random.wrap_key_data(stored(jnp.stack(words)), impl="threefry2x32")
+threefry = jax.jit(_threefry)
+
+
+def fold_in(key: ArrayLike, counter: Array) -> Array:
+    """The same keys as `jax.random.fold_in`, without its loop. `key` is words, (..., 2)."""
+    key = jnp.asarray(key)
+    words = threefry(key[..., 0], key[..., 1], np.uint32(0), counter.astype("uint32"))
+    return jax.random.wrap_key_data(stored(jnp.stack(words, axis=-1)), impl="threefry2x32")
+
+
+def run_keys(seed: int, runs: np.ndarray) -> np.ndarray:
+    """The words of fold_in(key(seed), run) for each run, worked out on the host."""
+    high, low, zero = (np.full(len(runs), word, np.uint32) for word in (*divmod(seed, 2**32), 0))
+    return np.stack(_threefry(high, low, zero, runs.astype(np.uint32)), axis=-1)
+
+
+def is_key(leaf: object) -> bool:
+    return hasattr(leaf, "dtype") and jax.dtypes.issubdtype(leaf.dtype, jax.dtypes.prng_key)
 
 
 def bits(source: Stream, shape: Shape) -> tuple[Array, Array]:
     """Two arrays of random 32-bit words."""
-    index = lax.iota(jnp.uint32, math.prod(shape)).reshape(shape)
-    return threefry(*source.key, np.uint32(source.label), index)
+    first, second = _blocks(source, math.prod(shape))
+    if jax.dtypes.canonicalize_dtype(np.uint64) == np.uint64:
+        # A CPU's kernel has one result, so the two words are stored as one.
+        both = stored(first.astype(jnp.uint64) << 32 | second.astype(jnp.uint64))
+        first, second = (both >> 32).astype(jnp.uint32), both.astype(jnp.uint32)
+    return first.reshape(shape), second.reshape(shape)
+
+
+def _blocks(source: Stream, count: int) -> tuple[Array, Array]:
+    return threefry(*source.key, np.uint32(source.label), lax.iota(jnp.uint32, count))
 
 
 def to_uniform(words: Array, dtype: type = float) -> Array:
@@ -85,17 +109,35 @@ def uniform_pair(source: Stream, shape: Shape) -> tuple[Array, Array]:
 
 
 def uniform(source: Stream, shape: Shape) -> Array:
-    return uniform_pair(source, shape)[0]
+    return stored(to_uniform(_blocks(source, math.prod(shape))[0])).reshape(shape)
 
 
 def uniforms(source: Stream, count: int, shape: Shape) -> list[Array]:
-    """`count` small uniform arrays, drawn in one kernel."""
-    return list(stored(uniform(source, (count, *shape))))
+    """`count` small uniform arrays, such as a number for each candidate, drawn in one kernel."""
+    return list(_fenced(uniform(source, (count, *shape))))
+
+
+def _fenced(draws: Array) -> Array:
+    """Keep the generator out of a CPU's loops over the units, which can take LLVM for ever.
+
+    Under a user's own `jit` barriers are dropped, but XLA never fuses a remainder into such a loop.
+    """
+    if is_tuned_cpu():
+        return draws
+    return lax.platform_dependent(
+        draws, cpu=lambda u: lax.rem(u, jnp.ones_like(u)), default=lambda u: u
+    )
 
 
 def below(draw: Array, limit: Array | int) -> Array:
     """A uniform draw as a whole number from 0 to `limit` − 1."""
     return jnp.minimum((draw * limit).astype(jnp.int32), limit - 1)
+
+
+def pick(source: Stream, shape: Shape, limit: Array | int) -> Array:
+    """Whole numbers from 0 to `limit` − 1."""
+    draws = _fenced(to_uniform(_blocks(source, math.prod(shape))[0]))
+    return stored(below(draws, limit)).reshape(shape)
 
 
 def distinct(draws: list[Array], limit: int, taken: Array | None = None) -> list[Array]:
@@ -115,4 +157,9 @@ def distinct(draws: list[Array], limit: int, taken: Array | None = None) -> list
 
 def exponential(words: Array) -> Array:
     """ln(1/u) from the upper 23 bits. The float32 logarithm is vectorised and is exact enough."""
-    return -jnp.log(to_uniform(words, np.float32))
+    return in_one_row(lambda words: -jnp.log(to_uniform(words, np.float32)), words)
+
+
+def log_uniform(draw: Array, exponent: float) -> Array:
+    """A uniform draw as a factor between 1 and e to the `exponent`, even on a log scale."""
+    return stored(jnp.exp(exponent * draw.astype(jnp.float32)))

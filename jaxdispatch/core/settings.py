@@ -8,36 +8,47 @@ from typing import Any, TypeVar, dataclass_transform
 
 import jax
 
+from jaxdispatch.core.switches import Switch
 from jaxdispatch.model.errors import finite, unknown, whole
 
 T = TypeVar("T")
 
 
-def setting(default: Any, check: Callable[[str, Any], Any], *, traced: bool = False) -> Any:
-    """A field whose `check(name, value)` returns the value in its standard form."""
-    return dataclasses.field(default=default, metadata={"check": check, "traced": traced})
+def setting(
+    default: T, check: Callable[[str, Any], T], *, traced: bool = False, switchable: bool = False
+) -> T:
+    """A field whose `check(name, value)` returns the value in its standard form.
+
+    A `switchable` one may come to hold a `Switch`, so it is read through `for_option`.
+    """
+    about = {"check": check, "traced": traced, "switchable": switchable}
+    return dataclasses.field(default=default, metadata=about)
 
 
-def coefficient(default: float, low: float = 0.0, high: float = math.inf) -> Any:
+def coefficient(default: float, low: float = 0.0, high: float = math.inf) -> float:
     """A number that can change without a new compilation."""
     return setting(default, lambda name, value: finite(name, value, low, high), traced=True)
 
 
-def count(default: int, low: int = 1, high: int = 10**9, *, traced: bool = False) -> Any:
+def count(default: int, low: int = 1, high: int = 10**9, *, traced: bool = False) -> int:
     """A whole number; static unless no shape depends on it."""
     return setting(default, lambda name, value: whole(name, value, low, high), traced=traced)
 
 
-def choice(default: Any, *others: Any) -> Any:
+def choice(default: T, *others: T, switchable: bool = False) -> T:
     """One of a few static options."""
     options = {str(option).lower(): option for option in (default, *others)}
 
-    def check(name: str, value: Any) -> Any:
+    def check(name: str, value: object) -> T:
         if str(value).lower() not in options:
             raise unknown(name, str(value), options)
         return options[str(value).lower()]
 
-    return setting(default, check)
+    return setting(default, check, switchable=switchable)
+
+
+def is_traced(field: dataclasses.Field[object], value: object) -> bool:
+    return isinstance(value, Switch) or (field.metadata["traced"] and not callable(value))
 
 
 @dataclass_transform(frozen_default=True, kw_only_default=True)
@@ -51,9 +62,9 @@ def settings(cls: type[T]) -> type[T]:
                 object.__setattr__(self, field.name, field.metadata["check"](field.name, value))
 
     def flatten(self: Any) -> tuple[list[Any], tuple[Any, ...]]:
-        values = [(f.metadata["traced"], getattr(self, f.name)) for f in fields]
-        traced = [value if kind and not callable(value) else None for kind, value in values]
-        static = tuple(None if kind and not callable(value) else value for kind, value in values)
+        values = [(is_traced(f, getattr(self, f.name)), getattr(self, f.name)) for f in fields]
+        traced = [value if kind else None for kind, value in values]
+        static = tuple(None if kind else value for kind, value in values)
         return traced, static
 
     def unflatten(static: tuple[Any, ...], traced: list[Any]) -> Any:

@@ -46,8 +46,8 @@ def output_range(problem: Constraints) -> tuple[float, float]:
     return least - reversal, greatest + reversal
 
 
-def find_anchor(problem: Constraints) -> np.ndarray:
-    """A feasible dispatch, as far from the line limits as it can be; failing that, the minima.
+def find_anchor(problem: Constraints) -> np.ndarray | None:
+    """A feasible dispatch, as far from the line limits as it can be, if one is found.
 
     A depth-first search: balance a box, and where a unit lands in a zone, try each side of it.
     """
@@ -73,7 +73,7 @@ def find_anchor(problem: Constraints) -> np.ndarray:
         capped[unit], raised[unit] = below[unit], above[unit]
         sides = [(low, capped), (raised, high)]
         boxes += sides if above[unit] - p[unit] < p[unit] - below[unit] else sides[::-1]
-    return problem.lower
+    return None
 
 
 def _balanced(problem: Constraints, low: np.ndarray, high: np.ndarray) -> np.ndarray | None:

@@ -25,11 +25,12 @@ def build_problem(
     most_zones = max(1, *(len(unit.zones) for unit in units))
     zones = [[*unit.zones, *[(0.0, 0.0)] * (most_zones - len(unit.zones))] for unit in units]
     ramps = np.array([(unit.p_prev, unit.ramp_up, unit.ramp_down) for unit in units], dtype=float)
+    curves, largest = _curves(units), np.maximum(abs(band_low[0]), abs(band_high[-1]))
     problem = Problem(
         demand=np.float64(0),
         lower=band_low[0],
         upper=band_high[-1],
-        curves=_curves(units),
+        curves=curves,
         bands=Bands(band_low, band_high) if len(band_low) > 1 else None,
         rules=Rules(*ramps.T.copy(), *_stack(zones)),
         losses=losses,
@@ -38,6 +39,9 @@ def build_problem(
         if losses or not network
         else _can_bind(network, band_low[0], band_high[-1]),
         anchor=band_low[0],
+        anchored=np.False_,
+        capacity=largest.sum(),
+        cost_ceiling=_cost_ceiling(curves, largest),
         text={Labels(tuple(unit.name for unit in units), name, caveat, tuple(lines)): None},
     )
     return problem.with_demand(demand)
@@ -69,6 +73,13 @@ def _can_bind(network: Network, lower: np.ndarray, upper: np.ndarray) -> Network
     least, most = (network.base + end.sum(axis=1) for end in (ends.min(axis=0), ends.max(axis=0)))
     keep = (least < network.low) | (most > network.high)
     return Network(*(part[keep] for part in network)) if keep.any() else None
+
+
+def _cost_ceiling(curves: Curves, p: np.ndarray) -> np.float64:
+    """More than any dispatch costs, in absolute value, if no output is beyond ±`p`."""
+    most = abs(curves.cost_const) + abs(curves.cost_linear) * p + abs(curves.cost_quad) * p * p
+    ripple = 0 if curves.valve_e is None else abs(curves.valve_e)
+    return (most + ripple).max(axis=0).sum() + 1
 
 
 def _curves(units: Sequence[Unit]) -> Curves:

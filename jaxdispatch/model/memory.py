@@ -5,8 +5,8 @@ from pathlib import Path
 
 from jaxdispatch.model.errors import InputError
 
-WORKING_COPIES = 16
-"""A step's temporaries, as a multiple of its state: a generous guess."""
+LEAST_COPIES, WORKING_COPIES = 3, 16
+"""What a step needs, as a multiple of its state: at the least, and by a generous guess."""
 
 RESULT_COPIES = 3
 """Results are held once, and packed twice more while they are saved."""
@@ -30,6 +30,13 @@ def require_memory(needed: float, what: str, advice: str, free: float | None = N
         )
 
 
+def how_many_fit(wanted: int, each: int, free: int | None = None) -> int:
+    """From 1 to `wanted` things of `each` bytes."""
+    if wanted * each <= _SURELY_FREE:
+        return wanted
+    return max(1, min(wanted, (free_bytes() if free is None else free) // each))
+
+
 def require_room_for_results(units: int, results: int, runs: int, marks: int) -> None:
     """`results` counts each algorithm at each point of the sweep; `marks` is a history's length."""
     one_run = 8 * units + 13 * marks + 32
@@ -42,7 +49,7 @@ def require_room_for_results(units: int, results: int, runs: int, marks: int) ->
 
 def require_room_for_population(name: str, population: int, units: int) -> None:
     require_memory(
-        WORKING_COPIES * population * units * 8,
+        LEAST_COPIES * 2 * population * units * 8,
         f"{name} with a population of {population:,}",
         "use a smaller population",
     )

@@ -17,6 +17,10 @@ FEASIBLE_MW = 1e-6
 """How far a study's or the solver's dispatch may miss a constraint and count as feasible."""
 
 
+PER_DEMAND = ("demand", "anchor", "anchored")
+"""The fields of a problem that `with_demand` changes."""
+
+
 def namespace(*arrays: Array) -> Any:
     """jax.numpy if any of the arrays belongs to JAX, otherwise NumPy."""
     for array in arrays:
@@ -43,8 +47,12 @@ class Problem(NamedTuple):
     network: Network | None
     # The lines that some dispatch can overload, at any demand: all that a search need watch.
     tight_lines: Network | None
-    # A feasible dispatch if one was found: where a repair turns when all else fails.
+    # Where a repair turns when all else fails, and whether that dispatch is feasible.
     anchor: Array
+    anchored: Array
+    # Scales: the sum of the units' largest outputs, and more than any dispatch can cost.
+    capacity: Array
+    cost_ceiling: Array
     # A dict's keys are static to JAX and None is no leaf, so this carries text through jit.
     text: dict[Labels, None]
     # The constraint handler that `evaluate` applies; None is the default one.
@@ -119,14 +127,6 @@ class Problem(NamedTuple):
         """The same problem without the lines that cannot bind."""
         return self._replace(network=self.tight_lines)
 
-    def cost_ceiling(self) -> Array:
-        """A number that no dispatch within the limits costs more than, in absolute value."""
-        curves, xp = self.curves, namespace(self.lower)
-        p = xp.maximum(abs(self.lower), abs(self.upper))
-        most = abs(curves.cost_const) + abs(curves.cost_linear) * p + abs(curves.cost_quad) * p * p
-        ripple = 0 if curves.valve_e is None else abs(curves.valve_e)
-        return (most + ripple).max(axis=0).sum() + 1
-
     def with_demand(self, demand: float) -> "Problem":
         """The same fleet at another demand in MW. A case's bus loads scale in proportion."""
         demand = finite("the demand", demand)
@@ -138,7 +138,10 @@ class Problem(NamedTuple):
                 f"{least:.12g} to {greatest:.12g} MW{net}"
             )
         problem = self._replace(demand=np.float64(demand))
-        return problem._replace(anchor=find_anchor(problem))
+        anchor = find_anchor(problem)
+        if anchor is None:
+            return problem._replace(anchor=self.lower, anchored=np.False_)
+        return problem._replace(anchor=anchor, anchored=np.True_)
 
     def __repr__(self) -> str:
         return f"Problem({self.name!r}, {self.size} units, demand={self.demand})"

@@ -54,6 +54,7 @@ class Outcome(NamedTuple):
     history_evaluations: np.ndarray
     compile_seconds: float = 0.0
     run_seconds: float = 0.0
+    ran_with_others: bool = False
     made_with: Sequence[Setup] = ()
 
 

@@ -19,7 +19,8 @@ class Result:
     `costs`, `feasible` and `dispatches` have an entry for each run; an infeasible run keeps its
     cost here but enters no statistic. `history` (runs, marks) is the best fitness after
     `history_evaluations` evaluations, and is a cost wherever `history_feasible` holds. `point`
-    holds the swept values, and `optimum` what `solve` found at this demand.
+    holds the swept values, and `optimum` what `solve` found at this demand. If `time_is_shared`,
+    the runs were batched with other results', and the times are an equal share.
     """
 
     algorithm: str
@@ -38,6 +39,7 @@ class Result:
     constraints: str
     polished: bool
     optimum: Solution | None = field(repr=False)
+    time_is_shared: bool = False
 
     @property
     def feasible_costs(self) -> np.ndarray:

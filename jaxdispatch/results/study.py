@@ -138,4 +138,5 @@ def _results(
                 constraints=entry["constraints"],
                 polished=polished,
                 optimum=optima.get(demand),
+                time_is_shared=len(points) > 1 or bool(outcome.ran_with_others),
             )

@@ -60,6 +60,9 @@ def _notes(problem: Problem, results: Sequence[Result], settings: dict[str, Any]
     if own:
         listed = ", ".join(f"{name} ({handler})" for name, handler in own.items())
         notes.append(f"With a handler of their own: {listed}.")
+    if shared := [result.algorithm for result in results if result.time_is_shared]:
+        which = "" if len(shared) == len(results) else f" ({_some(shared)})"
+        notes.append(f"Rows that ran in the same batches share their time equally{which}.")
     if settings["polish"]:
         notes.append(
             "Feasible runs were polished by gradient descent; its evaluations are counted."
@@ -69,6 +72,10 @@ def _notes(problem: Problem, results: Sequence[Result], settings: dict[str, Any]
     if problem.labels.caveat:
         notes.append(f"About {problem.name}: {problem.labels.caveat}")
     return notes
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:8]) + (", ..." if len(names) > 8 else "")
 
 
 def budget_note(results: Sequence[Result]) -> list[str]:

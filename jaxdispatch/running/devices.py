@@ -3,32 +3,45 @@
 import math
 import os
 from collections import Counter
+from collections.abc import Callable
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import numpy as np
-from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jax.stages import Compiled, Lowered
 
-from jaxdispatch.model.memory import WORKING_COPIES
-from jaxdispatch.running.driver import AXIS
+from jaxdispatch.core.forms import Form
+from jaxdispatch.model.memory import LEAST_COPIES, WORKING_COPIES, how_many_fit, require_memory
+from jaxdispatch.running.driver import LONGEST_CHUNK
+
+T = TypeVar("T")
+Options = dict[str, Any]
+
+AXIS = "runs"
 
 CPU_GROUP = 5
 CPU_CACHE_BYTES = 600_000
 """A group's state should fit a core's second-level cache; larger runs go one at a time."""
 
-CHUNK_BYTES = {"cpu": 5e8, "other": 5e10}
-"""State bytes × iterations in a chunk, which makes it last about a second or less."""
+CHUNK_BYTES = 5e8
+"""On a CPU, state bytes × iterations in a chunk, which makes it last about a second or less."""
 
-CPU_OPTIONS: dict[str, Any] = {
+SWITCHED_OFF = (
+    "cse_barrier_expander",  # it would drop the barriers of `stored`
+    "tree_reduction_rewriter",  # it would sum a row in two stages, not in one vectorised loop
+    "cpu-parallel-task-assigner",  # it would split each kernel among cores that have a group each
+)
+
+CPU_OPTIONS: Options = {
     "xla_cpu_prefer_vector_width": 512,
+    # Higher levels unroll a loop over a few units before it can be vectorised.
+    "xla_backend_optimization_level": 1,
     # Library calls for small products and sums cost more than they save.
     "xla_cpu_experimental_ynn_fusion_type": "",
-    # In turn: keep the barriers of `stored`; sum a row in one vectorised loop; and leave the
-    # cores to the groups instead of splitting each small kernel among them.
-    "xla_disable_hlo_passes": "cse_barrier_expander,tree_reduction_rewriter,"
-    "cpu-parallel-task-assigner",
+    "xla_cpu_parallel_codegen_split_count": 4,
+    "xla_disable_hlo_passes": ",".join(SWITCHED_OFF),
 }
 
 
@@ -41,21 +54,25 @@ class Layout(NamedTuple):
     mesh: Mesh | None
 
 
+def form() -> Form:
+    return "cpu" if jax.devices()[0].platform == "cpu" else "gpu"
+
+
 def layout(runs: int, state_bytes: int) -> Layout:
     """On a CPU the group on each device does not depend on the run count or the device count, so
-    every run goes through the same machine code."""
+    every run goes through the same machine code. Other devices take as many runs as fit."""
     devices = jax.devices()
     mesh = Mesh(np.array(devices), (AXIS,)) if len(devices) > 1 else None
-    if devices[0].platform == "cpu":
-        group = CPU_GROUP if CPU_GROUP * state_bytes <= CPU_CACHE_BYTES else 1
-        workers, work = 1 if mesh else cores(), CHUNK_BYTES["cpu"]
-    else:
-        memory = (jax.local_devices()[0].memory_stats() or {}).get("bytes_limit", 2**32)
-        group = even_groups(
-            math.ceil(runs / len(devices)), memory // (WORKING_COPIES * state_bytes)
-        )
-        workers, work = 1, CHUNK_BYTES["other"]
-    return Layout(group * len(devices), workers, math.ceil(work / (group * state_bytes)), mesh)
+    free = (jax.local_devices()[0].memory_stats() or {}).get("bytes_limit")
+    require_memory(LEAST_COPIES * state_bytes, "one run", "use a smaller population", free)
+    if form() == "gpu":
+        most = how_many_fit(math.ceil(runs / len(devices)), WORKING_COPIES * state_bytes, free)
+        group = even_groups(math.ceil(runs / len(devices)), most)
+        return Layout(group * len(devices), 1, LONGEST_CHUNK["gpu"], mesh)
+    group = CPU_GROUP if CPU_GROUP * state_bytes <= CPU_CACHE_BYTES else 1
+    workers = 1 if mesh else how_many_fit(cores(), WORKING_COPIES * group * state_bytes)
+    chunk = min(math.ceil(CHUNK_BYTES / (group * state_bytes)), LONGEST_CHUNK["cpu"])
+    return Layout(group * len(devices), workers, chunk, mesh)
 
 
 def even_groups(runs: int, most: int) -> int:
@@ -67,23 +84,34 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def compile_options(*, once: bool = False) -> dict[str, Any]:
-    """The CPU options that this JAX has; none for other devices.
-
-    Code that runs `once` a batch is not worth optimising.
-    """
-    if jax.devices()[0].platform != "cpu":
+def compile_options(*, once: bool = False, ours: bool = False) -> Options:
+    """The options for a CPU; other devices get none. Code that runs `once` is not optimised."""
+    if form() != "cpu":
         return {}
-    options = tuple(
-        {**CPU_OPTIONS, **({"xla_backend_optimization_level": 0} if once else {})}.items()
-    )
-    return dict(options if _accepted(options) else (pair for pair in options if _accepted((pair,))))
+    options = dict(CPU_OPTIONS)
+    if once:
+        options["xla_backend_optimization_level"] = 0
+    if once and ours:
+        # The older emitters take half the time, but long chains without barriers blow them up.
+        options["xla_cpu_use_fusion_emitters"] = False
+    return options
+
+
+def compile_with(lowered: Lowered, options: Options) -> Compiled:
+    """Compile with those of the options that this JAX has."""
+    try:
+        return lowered.compile(dict(options))
+    except (jax.errors.JaxRuntimeError, ValueError):
+        known = {name: value for name, value in options.items() if _accepted(name, value)}
+        if known == options:
+            raise
+        return lowered.compile(dict(known))
 
 
 @cache
-def _accepted(options: tuple[tuple[str, Any], ...]) -> bool:
+def _accepted(name: str, value: Any) -> bool:
     try:
-        jax.jit(lambda x: x).lower(0).compile(dict(options))
+        jax.jit(lambda x: x).lower(0).compile({name: value})
     except (jax.errors.JaxRuntimeError, ValueError):
         return False
     return True
@@ -97,7 +125,19 @@ def describe_devices() -> str:
     return f"cpu ({cores()} cores)" if text == "cpu" else text
 
 
-def place(tree: Any, mesh: Mesh | None, *, split: bool) -> Any:
+def split_over(
+    mesh: Mesh | None, function: Callable[..., T], whole: int, count: int
+) -> Callable[..., T]:
+    """Each device gets the first `whole` of `count` arguments, and its own rows of the others."""
+    if mesh is None:
+        return function
+    specs = (PartitionSpec(),) * whole + (PartitionSpec(AXIS),) * (count - whole)
+    return jax.shard_map(
+        function, mesh=mesh, in_specs=specs, out_specs=PartitionSpec(AXIS), check_vma=False
+    )
+
+
+def place(tree: T, mesh: Mesh | None, *, split: bool) -> T:
     """Host arrays on the devices: whole on each, or split along their first axis."""
     if mesh is None:
         return jax.device_put(tree)
@@ -113,14 +153,18 @@ def place(tree: Any, mesh: Mesh | None, *, split: bool) -> Any:
 def fetch(tree: Any) -> Any:
     """Split arrays as whole NumPy arrays, in every process."""
     if jax.process_count() > 1:
+        from jax.experimental import multihost_utils
+
         return multihost_utils.process_allgather(tree, tiled=True)
-    return jax.tree.map(np.array, tree)
+    return jax.tree.map(np.asarray, tree)
 
 
-def from_first_process(tree: Any) -> Any:
+def from_first_process(tree: T) -> T:
     """The first process's arrays, in every process."""
     if jax.process_count() == 1:
         return tree
+    from jax.experimental import multihost_utils
+
     return jax.tree.map(lambda leaf: np.array(leaf[0]), multihost_utils.process_allgather(tree))
 
 

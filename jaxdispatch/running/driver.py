@@ -1,11 +1,11 @@
-"""The one driver: `vmap` over runs of a `scan` over iterations.
+"""The one driver: `vmap` over runs of a loop over iterations.
 
 Run r of a study has the key fold_in(key(seed), r). `init` gets fold_in(that, 0) and iteration t,
 counted from 1, gets fold_in(that, t). So a run does not depend on its batch, its device, or
 where the chunks end.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,114 +13,113 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.sharding import Mesh, PartitionSpec
+from jax.typing import ArrayLike
 
+from jaxdispatch.algorithms.parts.contract import Algorithm, Init, State, Step
 from jaxdispatch.constraints.evaluation import Best
 from jaxdispatch.core.fast import choose
+from jaxdispatch.core.forms import Form
 from jaxdispatch.core.random import fold_in
 from jaxdispatch.core.settings import changed
 from jaxdispatch.model.errors import InputError
 from jaxdispatch.model.problem import Problem
 
-AXIS = "runs"
+LONGEST_CHUNK: dict[Form, int] = {"cpu": 1024, "gpu": 50}
+"""The most iterations in one call of `advance`. A GPU always does that many."""
 
 
 class Shared(NamedTuple):
-    """What all runs have in common. With a `budget`, later evaluations no longer count."""
+    """What all runs have in common. Evaluations beyond a `budget` no longer count."""
 
-    algorithm: Any
+    algorithm: Algorithm
     problem: Problem
-    seed: Any
-    budget: Any = None
+    budget: ArrayLike | None = None
 
 
 class Lanes(NamedTuple):
-    """What differs along the mapped axis: the run's index, and whatever a sweep varies."""
+    """What differs along the mapped axis: the run's key, and what a sweep or a preset changes."""
 
-    run: Any
+    key: ArrayLike
     problem: dict[str, Any]
-    coefficients: dict[str, Any]
+    parameters: dict[str, Any]
 
 
 class Carry(NamedTuple):
-    state: Any
-    within_budget: Best | None
+    """A run's state, and its record as far as it counts, if the state can go further than that."""
+
+    state: State
+    counted: Best | None
 
     @property
     def best(self) -> Best:
-        return best_of(self.state) if self.within_budget is None else self.within_budget
+        return best_of(self.state) if self.counted is None else self.counted
 
 
-class Snapshot(NamedTuple):
-    """What the history keeps of a run's record."""
-
-    fitness: Any
-    feasible: Any
-    evaluations: Any
-
-
-@partial(jax.jit, static_argnames="mesh")
-def start(shared: Shared, lanes: Lanes, mesh: Mesh | None = None) -> Carry:
+def start(shared: Shared, lanes: Lanes, form: Form) -> Carry:
     """Every run's first state."""
 
-    def one(shared: Shared, lane: Lanes) -> Carry:
-        init, _, key = _bound(shared, lane)
-        state = init(fold_in(key, jnp.uint32(0)))
+    def one(lane: Lanes) -> Carry:
+        init, _ = _bound(shared, lane)
+        state = jax.tree.map(_strongly_typed, init(fold_in(lane.key, jnp.uint32(0))))
         best = best_of(state)
-        carry = Carry(state, None if shared.budget is None else best)
-        return jax.tree.map(_strongly_typed, carry)
+        return Carry(state, best if form == "gpu" or shared.budget is not None else None)
 
-    return _mapped(one, mesh)(shared, lanes)
+    return jax.vmap(one)(lanes)
 
 
-@partial(jax.jit, static_argnames="mesh", donate_argnames="carry")
 def advance(
-    shared: Shared, lanes: Lanes, carry: Carry, spans: Array, mesh: Mesh | None = None
-) -> tuple[Carry, Snapshot]:
-    """One chunk. Each row (done, until) of `spans` is that many iterations and then a snapshot.
+    shared: Shared, lanes: Lanes, carry: Carry, done: Array, until: Array, form: Form
+) -> tuple[Carry, Array]:
+    """Do the iterations from `done` to `until`, and give a snapshot (iterations, runs, 4) of each.
 
-    The spans are traced, so runs of any length share one compilation.
+    Both are traced, so runs of any length share one compilation.
     """
 
-    def one(common: tuple[Shared, Array], own: tuple[Lanes, Carry]) -> tuple[Carry, Snapshot]:
-        (shared, spans), (lane, carry) = common, own
-        _, step, key = _bound(shared, lane)
-
-        def iterate(done: Array, carry: Carry) -> Carry:
-            state = step(carry.state, fold_in(key, done + 1))
-            if shared.budget is None:
-                return Carry(state, None)
+    def one(lane: Lanes, carry: Carry, key: Array, counts: Array) -> tuple[Carry, Array]:
+        _, step = _bound(shared, lane)
+        state, counted = step(carry.state, key), carry.counted
+        if counted is not None:
             best = best_of(state)
-            return Carry(state, choose(best.evaluations <= shared.budget, best, carry.best))
+            if shared.budget is not None:
+                counts &= best.evaluations <= shared.budget
+            counted = choose(counts, best, counted)
+        carry = Carry(state, counted)
+        return carry, snapshot(carry.best)
 
-        def span(carry: Carry, ends: Array) -> tuple[Carry, Snapshot]:
-            carry = lax.fori_loop(ends[0], ends[1], iterate, carry)
-            best = carry.best
-            return carry, Snapshot(best.fitness, best.violation == 0, best.evaluations)
+    iterate = partial(jax.vmap(one, in_axes=(0, 0, 0, None)), lanes)
+    t = done + 1 + np.arange(LONGEST_CHUNK[form], dtype=np.int32)
+    keys = fold_in(lanes.key, t[:, None])
+    if form == "gpu":  # a scan of known length needs no host; steps past `until` do not count
+        return lax.scan(lambda carry, given: iterate(carry, *given), carry, (keys, t <= until))
 
-        return lax.scan(span, carry, spans)
+    def exactly(place: Array, so_far: tuple[Carry, Array]) -> tuple[Carry, Array]:
+        key = lax.dynamic_index_in_dim(keys, place, keepdims=False)
+        carry, latest = iterate(so_far[0], key, jnp.array(True))
+        return carry, lax.dynamic_update_index_in_dim(so_far[1], latest, place, 0)
 
-    return _mapped(one, mesh)((shared, spans), (lanes, carry))
-
-
-def _mapped(one: Callable[[Any, Any], Any], mesh: Mesh | None) -> Callable[[Any, Any], Any]:
-    """Map over the second argument's first axis, and split that axis among the devices."""
-    mapped = jax.vmap(one, in_axes=(None, 0))
-    if mesh is None:
-        return mapped
-    whole, split = PartitionSpec(), PartitionSpec(AXIS)
-    return jax.shard_map(
-        mapped, mesh=mesh, in_specs=(whole, split), out_specs=split, check_vma=False
-    )
+    length, empty = (until - done).astype(jnp.uint32), jnp.zeros((*keys.shape, 4), jnp.uint32)
+    return lax.fori_loop(np.uint32(0), length, exactly, (carry, empty))
 
 
-def _bound(shared: Shared, lane: Lanes) -> tuple[Any, Any, Array]:
-    algorithm = getattr(shared.algorithm, "unwrapped", shared.algorithm)
-    init, step = changed(algorithm, lane.coefficients).bind(shared.problem._replace(**lane.problem))
-    return init, step, fold_in(jax.random.wrap_key_data(shared.seed, impl="threefry2x32"), lane.run)
+def snapshot(best: Best) -> Array:
+    """What the history keeps of a record, as four 32-bit words, which one kernel can write."""
+    fitness = lax.bitcast_convert_type(best.fitness.astype(float), jnp.uint32)
+    rest = jnp.stack([best.violation == 0, best.evaluations]).astype(jnp.uint32)
+    return jnp.concatenate([jnp.broadcast_to(fitness, (2,)), rest])
 
 
-def best_of(state: Any) -> Best:
+def read_snapshots(words: np.ndarray, double: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The fitness, the feasibility and the count of evaluations in snapshots (..., 4)."""
+    fitness = np.ascontiguousarray(words[..., :2]).view(np.float64 if double else np.float32)
+    return fitness[..., 0], words[..., 2] != 0, words[..., 3]
+
+
+def _bound(shared: Shared, lane: Lanes) -> tuple[Init, Step]:
+    problem = shared.problem._replace(**lane.problem)
+    return changed(shared.algorithm, lane.parameters).bind(problem)
+
+
+def best_of(state: State) -> Best:
     best = state.get("best") if isinstance(state, Mapping) else getattr(state, "best", None)
     if not isinstance(best, Best):
         raise InputError(
@@ -130,16 +129,7 @@ def best_of(state: Any) -> Best:
     return best
 
 
-def is_key(leaf: Any) -> bool:
-    return isinstance(leaf, Array) and jax.dtypes.issubdtype(leaf.dtype, jax.dtypes.prng_key)
-
-
-def plain_array(leaf: Any) -> np.ndarray:
-    """A leaf of a state in NumPy, which has no type for JAX's keys."""
-    return np.array(jax.random.key_data(leaf) if is_key(leaf) else leaf)
-
-
-def _strongly_typed(leaf: Any) -> Array:
+def _strongly_typed(leaf: ArrayLike) -> Array:
     """A Python number in a user's state would change its type after the first step."""
     leaf = jnp.asarray(leaf)
     return leaf.astype(leaf.dtype) if getattr(leaf, "weak_type", False) else leaf

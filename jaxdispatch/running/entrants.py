@@ -1,6 +1,5 @@
 """From what a user asks for to the exact list of what will run."""
 
-import dataclasses
 import itertools
 import math
 from bisect import bisect_right
@@ -40,24 +39,6 @@ class Entrant(NamedTuple):
     def points(self) -> list[dict[str, float]]:
         combinations = itertools.product(*self.axes.values())
         return [dict(zip(self.axes, values, strict=True)) for values in combinations]
-
-
-@jax.tree_util.register_static
-@dataclasses.dataclass(frozen=True)
-class Static:
-    """Carries a user's algorithm that is no PyTree through jit, as a constant."""
-
-    identity: object
-    unwrapped: Any = dataclasses.field(compare=False)
-
-
-def traceable(algorithm: Any) -> Any:
-    """The algorithm as an argument of jit. One that can change is compiled afresh each time."""
-    if not isinstance(algorithm, tuple) and not jax.tree_util.all_leaves([algorithm]):
-        return algorithm
-    frozen = getattr(getattr(algorithm, "__dataclass_params__", None), "frozen", False)
-    simple = all(isinstance(v, int | float | str | None) for v in parameters(algorithm).values())
-    return Static(algorithm if frozen and simple else object(), algorithm)
 
 
 def named(algorithms: Any) -> dict[str, Any]:

@@ -1,56 +1,90 @@
 """From records to reported runs: rebalanced, polished, priced and checked in float64."""
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
+from jaxdispatch.algorithms.parts.polish import EVALUATIONS, polish
 from jaxdispatch.algorithms.parts.stops import local_curve
 from jaxdispatch.constraints.repair import finish, into_bands
 from jaxdispatch.constraints.slack import slack_from
+from jaxdispatch.core.forms import in_form
 from jaxdispatch.core.precision import float64
 from jaxdispatch.model.audit import is_feasible
 from jaxdispatch.model.problem import Problem
 from jaxdispatch.results.records import Outcome, Records, priced
+from jaxdispatch.running import devices
+from jaxdispatch.running.compiler import Compiler, Pending, Request, recipe_of
 
 BLOCK = 50
 """Dispatches are finished this many at a time, so memory and machine code stay the same."""
 
 
-def finish_runs(
-    problems: list[Problem], records: Records, *, double: bool, polished: bool
-) -> Outcome:
-    shaped, extra = records.by_point(len(problems)), 0
-    for point, problem in enumerate(problems):
-        problem, p = problem._replace(handler=None), shaped.dispatches[point]
-        if not double:  # runs that were feasible as far as float32 could tell
-            balanced = shaped.history_feasible[point, :, -1]
-            p[balanced] = _in_blocks(_rebalance, problem, p)[balanced]
+class Finisher:
+    """The programs that finish a study's runs, requested at once so that no run waits for them."""
+
+    def __init__(self, problem: Problem, double: bool, polished: bool, compiler: Compiler) -> None:
+        self._rebalance = None if double else _request(_rebalance, problem, "", compiler)
+        self._polish = None
         if polished:
-            from jaxdispatch.algorithms.parts.polish import EVALUATIONS, polish
+            from importlib.metadata import version
 
-            new = _in_blocks(polish, problem, p)
-            better = is_feasible(problem, p) & is_feasible(problem, new)
-            better &= problem.cost(new) < problem.cost(p)
-            p[better], extra = new[better], EVALUATIONS
-    outcome = priced(problems, records)
-    return outcome._replace(evaluations=outcome.evaluations + extra)
+            self._polish = _request(polish, problem, version("optax"), compiler)
+
+    def wait(self, compiler: Compiler) -> float:
+        """Wait for the compiler, and return the seconds that tracing and compiling took."""
+        return sum(compiler.seconds(step) for step in (self._rebalance, self._polish) if step)
+
+    def __call__(self, problems: list[Problem], records: Records) -> Outcome:
+        runs = records.by_point(len(problems))
+        for problem, p, feasible in zip(
+            problems, runs.dispatches, runs.history_feasible[..., -1], strict=True
+        ):
+            if self._rebalance:  # runs that were feasible as far as float32 could tell
+                p[feasible] = _in_blocks(self._rebalance, problem, p)[feasible]
+            if self._polish:
+                new = _in_blocks(self._polish, problem, p)
+                better = is_feasible(problem, p) & is_feasible(problem, new)
+                better &= problem.cost(new) < problem.cost(p)
+                p[better] = new[better]
+        outcome = priced(problems, records)
+        return outcome._replace(
+            evaluations=outcome.evaluations + (EVALUATIONS if self._polish else 0)
+        )
 
 
-def _in_blocks(change: Callable[..., Any], problem: Problem, p: np.ndarray) -> np.ndarray:
-    padded = np.resize(p, (-(-len(p) // BLOCK), BLOCK, p.shape[1]))
+def _request(
+    change: Callable[[Problem, Array], Array], problem: Problem, uses: str, compiler: Compiler
+) -> Pending:
+    """`uses` names the versions of any other libraries that `change` depends on."""
+    problem, form = problem._replace(handler=None), devices.form()
+    leaves, tree = jax.tree.flatten(problem)
+
+    def flat(leaves: list[Array], p: Array) -> Array:
+        with in_form(form):
+            return change(jax.tree.unflatten(tree, leaves), p)
+
     with float64():
-        return np.concatenate([change(problem, block) for block in padded])[: len(p)]
+        recipe = f"{change.__name__} {form} {uses} {recipe_of(problem)}"
+        arguments = (leaves, np.zeros((BLOCK, problem.size)))
+        return compiler.request(Request(flat, arguments, recipe, once=change is _rebalance))
 
 
-@jax.jit
-def _rebalance(problem: Problem, p: jax.Array) -> jax.Array:
+def _in_blocks(change: Pending, problem: Problem, p: np.ndarray) -> np.ndarray:
+    padded = np.resize(p, (-(-len(p) // BLOCK), BLOCK, p.shape[1]))
+    leaves = jax.tree.leaves(problem._replace(handler=None))
+    with float64():
+        return np.concatenate([change(leaves, block) for block in padded])[: len(p)]
+
+
+def _rebalance(problem: Problem, p: Array) -> Array:
     """Undo float32's rounding: back onto the ends of bands and fuels, then into balance."""
     local = local_curve(problem, p)
     for ends in (*problem.curves.p_min, *problem.curves.p_max):
         p = jnp.where(p == ends.astype(jnp.float32), ends, p)
-    p, low, high = into_bands(problem, p)
-    freest = jnp.argmax(jnp.minimum(p - local.low, local.high - p), axis=-1)
-    return finish(problem, slack_from(problem, freest, p, low, high))[0]
+    at = into_bands(problem, p)
+    freest = jnp.argmax(jnp.minimum(at.p - local.low, local.high - at.p), axis=-1, keepdims=True)
+    return finish(problem, *slack_from(problem, at, freest))[0]

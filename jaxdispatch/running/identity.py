@@ -13,10 +13,10 @@ from jax.extend.core import ClosedJaxpr, Jaxpr, Literal
 
 from jaxdispatch.algorithms.parts.swarm import is_built_in, is_ours
 from jaxdispatch.constraints.pricing import Handled
-from jaxdispatch.core.random import Stream
+from jaxdispatch.core.random import Stream, is_key
 from jaxdispatch.core.settings import parameters, settings
 from jaxdispatch.model.problem import Problem
-from jaxdispatch.running.driver import best_of, plain_array
+from jaxdispatch.running.driver import best_of
 from jaxdispatch.running.entrants import Entrant
 
 
@@ -56,18 +56,19 @@ def code_digest(algorithm: Any, problem: Problem) -> str | None:
         init, step = algorithm.bind(problem)
         return best_of(step(init(key), key))
 
-    return digest_of(
-        jax.make_jaxpr(one_step)(problem._replace(handler=_Untouched()), jax.random.key(0))
-    )
+    traced = jax.make_jaxpr(one_step)(problem._replace(handler=_Untouched()), jax.random.key(0))
+    return _digest(re.sub(r" at \S+", "", str(traced)).encode(), captured_bytes(traced))
 
 
-def digest_of(traced: ClosedJaxpr) -> str:
-    """A hash of a traced program's operations, and of every array that it has captured."""
-    text = re.sub(r" at \S+", "", str(traced))
-    return _digest(text.encode(), *(plain_array(array).tobytes() for array in _captured(traced)))
+def captured_bytes(traced: ClosedJaxpr) -> bytes:
+    """A hash of every array that a traced program has captured, which its text leaves out."""
+    found = hashlib.sha256()
+    for array in _captured(traced):
+        found.update(np.asarray(jax.random.key_data(array) if is_key(array) else array).tobytes())
+    return found.digest()
 
 
-def _captured(part: object) -> Iterator[object]:
+def _captured(part: object) -> Iterator[Any]:
     """The constants at any depth. An inner `jit`, loop or branch keeps its own."""
     if isinstance(part, ClosedJaxpr) and part.jaxpr is not part:
         yield from part.consts

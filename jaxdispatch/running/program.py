@@ -1,108 +1,165 @@
-"""One algorithm's runs as compiled programs."""
+"""A job's `start` and `advance` as compiled programs.
 
+Outside of them a state is a flat list of arrays, so running a cached program traces nothing.
+"""
+
+import functools
+import math
 import time
-from concurrent.futures import Executor
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from jax import Array, ShapeDtypeStruct
+from jax.sharding import Mesh
 
+from jaxdispatch.core.forms import Form, in_form
 from jaxdispatch.core.precision import float64
-from jaxdispatch.model.parts import Labels
-from jaxdispatch.model.problem import Problem
-from jaxdispatch.running import devices
-from jaxdispatch.running.driver import Carry, Lanes, Shared, Snapshot, advance, start
-from jaxdispatch.running.entrants import Entrant, traceable
+from jaxdispatch.core.random import is_key
+from jaxdispatch.running import devices, driver
+from jaxdispatch.running.compiler import Compiler, Request, recipe_of
+from jaxdispatch.running.driver import Carry, Lanes, Shared
+from jaxdispatch.running.jobs import Job
 
-SPANS = 64
-"""The most snapshots in a chunk."""
-
-MOST_MAPPINGS = 25_000
+Leaves = list[Any]
 
 
-def forget_if_crowded() -> None:
-    """Drop the driver's compiled programs before the process runs out of memory mappings.
+class Chunk(NamedTuple):
+    """Each run's state and best dispatch after some iterations, and its snapshots of them."""
 
-    JAX keeps every program, each holds up to a thousand mappings, and Linux allows 65,530.
-    """
-    mappings = Path("/proc/self/maps")
-    if mappings.exists() and mappings.read_bytes().count(b"\n") > MOST_MAPPINGS:
-        for program in (start, advance):
-            program.clear_cache()  # type: ignore[attr-defined]
+    state: Leaves
+    position: Array
+    snapshots: Array
+
+
+class FlatDriver:
+    """The driver as functions of lists of arrays, which are split among the devices of a mesh."""
+
+    def __init__(self, job: Job, form: Form) -> None:
+        # A user's algorithm need not be a PyTree, so it is compiled in as a constant.
+        given = job.shared if job.is_ours else job.shared._replace(algorithm=None)  # type: ignore[arg-type]
+        self.shared, self._shared_tree = jax.tree.flatten(given)
+        self._job, self._form, self._one_lane = job, form, job.lanes(np.zeros(1, int))
+        self.recipe = recipe_of(given, self._one_lane) + form if job.is_ours else None
+
+    def state_shapes(self) -> list[tuple[tuple[int, ...], np.dtype]]:
+        """The arrays of one run's state."""
+        return [(x.shape[1:], x.dtype) for x in jax.eval_shape(_flattened, self._one_carry)]
+
+    def start(self, shared: Leaves, lanes: Leaves) -> Chunk:
+        carry = self._start(shared, self._lanes(lanes))
+        snapshots = jax.vmap(driver.snapshot)(carry.best)[:, None]
+        return Chunk(_flattened(carry), carry.best.position, snapshots)
+
+    def advance(
+        self, shared: Leaves, done: Array, until: Array, lanes: Leaves, state: Leaves
+    ) -> Chunk:
+        with in_form(self._form):
+            carry, snapshots = driver.advance(
+                self._shared(shared),
+                self._lanes(lanes),
+                self._carry(state),
+                done,
+                until,
+                self._form,
+            )
+        return Chunk(_flattened(carry), carry.best.position, snapshots.swapaxes(0, 1))
+
+    def _start(self, shared: Leaves, lanes: Lanes) -> Carry:
+        with in_form(self._form):
+            return driver.start(self._shared(shared), lanes, self._form)
+
+    @functools.cached_property
+    def _one_carry(self) -> Carry:
+        return jax.eval_shape(self._start, self.shared, self._one_lane)
+
+    def _shared(self, leaves: Leaves) -> Shared:
+        shared = jax.tree.unflatten(self._shared_tree, leaves)
+        return (
+            shared if self._job.is_ours else shared._replace(algorithm=self._job.shared.algorithm)
+        )
+
+    def _lanes(self, leaves: Leaves) -> Lanes:
+        return jax.tree.unflatten(jax.tree.structure(self._one_lane), leaves)
+
+    def _carry(self, leaves: Leaves) -> Carry:
+        kinds, tree = jax.tree.flatten(self._one_carry)
+        arrays = [
+            jax.random.wrap_key_data(leaf, impl=_key_implementation(kind)) if is_key(kind) else leaf
+            for kind, leaf in zip(kinds, leaves, strict=True)
+        ]
+        return jax.tree.unflatten(tree, arrays)
+
+
+def _flattened(carry: Carry) -> Leaves:
+    """NumPy, and so a checkpoint, has no type for JAX's keys."""
+    return [jax.random.key_data(x) if is_key(x) else x for x in jax.tree.leaves(carry)]
+
+
+def _key_implementation(kind: ShapeDtypeStruct) -> Any:
+    found = []
+    jax.eval_shape(lambda key: found.append(jax.random.key_impl(key)), kind)
+    return found[0]
 
 
 class Program:
-    """The driver, traced for an entrant at once and compiled in the background.
+    """A job's driver, requested at once and compiled in the background."""
 
-    Its rows are the runs at the sweep's first point, then those at its second, and so on.
-    """
-
-    def __init__(
-        self,
-        entrant: Entrant,
-        problems: list[Problem],
-        runs: int,
-        seed: int,
-        double: bool,
-        compiler: Executor,
-    ) -> None:
-        """`problems` has the problem, with its handler, at each point of the entrant's sweep."""
-        began = time.perf_counter()
-        self.problems, self.runs, self.double = problems, runs, double
-        self.rows, self.iterations = runs * len(problems), entrant.iterations
-        points = entrant.points
-        swept = {axis: np.array([point[axis] for point in points]) for axis in entrant.axes}
-        demands = {}
-        if swept.pop("demand", None) is not None:
-            demands = {f: np.array([getattr(p, f) for p in problems]) for f in ("demand", "anchor")}
-        self._swept = (demands, swept)
-        # Without its name, a problem shares its compilation with others of its shape.
-        problem = problems[0]._replace(text={Labels(problems[0].units): None})
-        key = np.array(divmod(seed, 2**32), np.uint32)
-        shared = Shared(traceable(entrant.algorithm), problem, key, entrant.budget)
+    def __init__(self, job: Job, double: bool, compiler: Compiler) -> None:
+        self.job, self.double = job, double
+        flat = FlatDriver(job, devices.form())
         with float64(double):
-            one_run = jax.tree.leaves(start.eval_shape(shared, self._lanes(np.zeros(1, int))))
-            self.layout = devices.layout(self.rows, sum(x.size * x.dtype.itemsize for x in one_run))
-            mesh = self.layout.mesh
-            self._shared = devices.place(shared, mesh, split=False)
-            lanes = self.lanes(np.zeros(self.layout.batch, int))
-            first = start.lower(self._shared, lanes, mesh=mesh)
-            carry = jax.tree.map(
-                lambda x: jax.ShapeDtypeStruct(
-                    x.shape, x.dtype, sharding=lanes.run.sharding if mesh else None
-                ),
-                first.out_info,
+            began = time.perf_counter()
+            shapes = compiler.remembered(flat.recipe, flat.state_shapes)
+            self._tracing_seconds = time.perf_counter() - began
+            state_bytes = sum(math.prod(shape) * dtype.itemsize for shape, dtype in shapes)
+            self.layout = devices.layout(job.rows, state_bytes)
+            batch, mesh = self.layout.batch, self.layout.mesh
+            self._shared = devices.place(flat.shared, mesh, split=False)
+            lanes = self.lanes(np.zeros(batch, int))
+            where = lanes[0].sharding if mesh else None
+            state = [ShapeDtypeStruct((batch, *s), dtype, sharding=where) for s, dtype in shapes]
+            # The longer compilation goes first.
+            arguments = (self._shared, *self._span(0, 0), lanes, state)
+            self._advance = compiler.request(
+                _request(flat.advance, arguments, 3, flat.recipe, mesh)._replace(donated=(4,))
             )
-            spans = devices.place(np.zeros((SPANS, 2), np.int32), mesh, split=False)
-            later = advance.lower(self._shared, lanes, carry, spans, mesh=mesh)
-        self._tracing_seconds = time.perf_counter() - began
-        self._advance = compiler.submit(self._compile, later, devices.compile_options())
-        self._start = compiler.submit(self._compile, first, devices.compile_options(once=True))
+            self._start = compiler.request(
+                _request(flat.start, (self._shared, lanes), 1, flat.recipe, mesh)._replace(
+                    once=True
+                )
+            )
 
-    def wait(self) -> float:
+    def wait(self, compiler: Compiler) -> float:
         """Wait for the compiler, and return the seconds that tracing and compiling took."""
-        return self._tracing_seconds + max(self._start.result()[1], self._advance.result()[1])
+        return self._tracing_seconds + max(map(compiler.seconds, (self._start, self._advance)))
 
-    def lanes(self, rows: np.ndarray) -> Lanes:
-        return devices.place(self._lanes(rows), self.layout.mesh, split=True)
+    def lanes(self, rows: np.ndarray) -> Leaves:
+        return self.placed(jax.tree.leaves(self.job.lanes(rows)))
 
-    def start(self, lanes: Lanes) -> Carry:
-        return self._start.result()[0](self._shared, lanes)
+    def placed(self, leaves: Leaves) -> Leaves:
+        """Arrays with a row for each run of a batch, on the devices."""
+        return devices.place(leaves, self.layout.mesh, split=True)
 
-    def advance(
-        self, lanes: Lanes, carry: Carry, done: int, ends: np.ndarray
-    ) -> tuple[Carry, Snapshot]:
-        """Iterate from `done` to each of the SPANS `ends` in turn, with a snapshot at each."""
-        spans = np.stack([np.append(done, ends[:-1]), ends], axis=1).astype(np.int32)
-        spans = devices.place(spans, self.layout.mesh, split=False)
-        return self._advance.result()[0](self._shared, lanes, carry, spans)
+    def start(self, lanes: Leaves) -> Chunk:
+        return self._start(self._shared, lanes)
 
-    def _lanes(self, rows: np.ndarray) -> Lanes:
-        point, run = np.divmod(rows, self.runs)
-        return Lanes(run.astype(np.uint32), *jax.tree.map(lambda axis: axis[point], self._swept))
+    def advance(self, lanes: Leaves, state: Leaves, done: int, until: int) -> Chunk:
+        return self._advance(self._shared, *self._span(done, until), lanes, state)
 
-    def _compile(self, lowered: Any, options: dict[str, Any]) -> tuple[Any, float]:
-        began = time.perf_counter()
-        with float64(self.double):
-            return lowered.compile(options), time.perf_counter() - began
+    def _span(self, done: int, until: int) -> Leaves:
+        span, mesh = [np.int32(done), np.int32(until)], self.layout.mesh
+        return devices.place(span, mesh, split=False) if mesh else span
+
+
+def _request(
+    function: Callable[..., Chunk],
+    arguments: tuple[Any, ...],
+    whole: int,
+    recipe: str | None,
+    mesh: Mesh | None,
+) -> Request:
+    """The first `whole` arguments are the same on every device; the others are split."""
+    recipe = None if recipe is None else recipe + function.__name__
+    return Request(devices.split_over(mesh, function, whole, len(arguments)), arguments, recipe)

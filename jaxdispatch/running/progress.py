@@ -1,36 +1,54 @@
 """Progress bars on standard error."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from typing import TYPE_CHECKING
 
 from jaxdispatch.model.text import printable
 
-Advance = Callable[[float], None]
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+
+class Bar:
+    """One algorithm's bar. Without a display it does nothing."""
+
+    def __init__(self, name: str, display: "Progress | None") -> None:
+        self._display = display
+        if display:
+            self._task = display.add_task(printable(name), total=1 - 1e-9, start=False, status="")
+
+    def say(self, status: str) -> None:
+        """Show what the algorithm is waiting for."""
+        if self._display:
+            self._display.update(self._task, status=status, refresh=True)
+
+    def advance(self, share: float) -> None:
+        """Add a newly finished share of its work."""
+        if self._display:
+            self._display.start_task(self._task)
+            self._display.update(self._task, advance=share, status="")
 
 
 @contextmanager
-def progress_bars(names: list[str], wanted: bool | None) -> Iterator[list[Advance]]:
-    """For each name, a function that takes a newly finished share of its work."""
+def progress_bars(names: list[str], wanted: bool | None) -> Iterator[list[Bar]]:
+    """A bar for each name; unless `wanted` says otherwise, only in a terminal or a notebook."""
+    from rich.console import Console
+
     console = Console(stderr=True)
     if not ((console.is_terminal or console.is_jupyter) if wanted is None else wanted):
-        yield [lambda share: None] * len(names)
+        yield [Bar(name, None) for name in names]
         return
-    label = TextColumn("{task.description}", markup=False)
-    columns = (label, BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
-    with Progress(
-        *columns, console=console, transient=console.is_terminal, redirect_stdout=False
-    ) as bars:
+    from rich import progress
 
-        def bar(name: str) -> Advance:
-            task = bars.add_task(printable(name), total=1 - 1e-9, start=False)
-
-            def advance(share: float) -> None:
-                bars.start_task(task)
-                bars.advance(task, share)
-
-            return advance
-
-        yield [bar(name) for name in names]
+    with progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeElapsedColumn(),
+        progress.TextColumn("{task.fields[status]}", markup=False),
+        console=console,
+        transient=console.is_terminal,
+        redirect_stdout=False,
+    ) as display:
+        yield [Bar(name, display) for name in names]

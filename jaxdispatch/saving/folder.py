@@ -15,7 +15,6 @@ from jaxdispatch.model.errors import InputError, mention
 from jaxdispatch.model.problem import Problem
 from jaxdispatch.results.records import Outcome, Setup
 from jaxdispatch.saving import storage
-from jaxdispatch.saving.journal import Journal
 from jaxdispatch.saving.lock import held
 from jaxdispatch.saving.problems import arrays_digest, problem_as_data, problem_from
 
@@ -111,8 +110,8 @@ class Folder:
     def save_outcome(self, index: int, outcome: Outcome) -> None:
         storage.write_arrays(self.path / f"results-{index}.npz", outcome_as_arrays(outcome))
 
-    def journal(self, index: int, setup: Setup) -> Journal:
-        return Journal(self.path / f"unfinished-{index}", setup)
+    def unfinished(self, index: int) -> Path:
+        return self.path / f"unfinished-{index}"
 
     def _refuse_strangers(self) -> None:
         """Hidden files, and what file managers leave, do not make a folder somebody else's."""

@@ -23,10 +23,11 @@ class Journal:
     """Finished batches, and the state of running ones. With no folder it keeps nothing.
 
     `setup` is the one at work: a running batch is only taken up by the setup that saved it.
+    `share` is this algorithm's part of the time, if others run in its batches.
     """
 
-    def __init__(self, folder: Path | None, setup: Setup) -> None:
-        self.folder, self.setup = folder, setup
+    def __init__(self, folder: Path | None, setup: Setup, share: float = 1.0) -> None:
+        self.folder, self.setup, self._share = folder, setup, share
         self.pause_seconds = PAUSE_SECONDS
         self.made_with: list[Setup] = []
         self._began, self._earlier = time.perf_counter(), 0.0
@@ -34,7 +35,7 @@ class Journal:
     @property
     def seconds(self) -> float:
         """The time spent on the runs, earlier attempts included."""
-        return self._earlier + time.perf_counter() - self._began
+        return self._earlier + self._share * (time.perf_counter() - self._began)
 
     def finished_batches(self) -> list[Path]:
         return files_named(self.folder, r"done-\d+\.npz") if self.folder else []
@@ -62,9 +63,7 @@ class Journal:
         if not self.folder or not (path := self.folder / f"paused-{rows[0]}.npz").exists():
             return None
         saved = read_arrays(path, _ADVICE)
-        if _setup_of(saved).versions != self.setup.versions:
-            return None
-        if not np.array_equal(saved["rows"], rows):
+        if _setup_of(saved) != self.setup or not np.array_equal(saved["rows"], rows):
             return None
         self._take_up(saved, records)
         count = sum(name.startswith("state_") for name in saved)

@@ -7,6 +7,7 @@ from jaxdispatch.model.problem import Problem
 from jaxdispatch.results.records import Outcome, Records, Setup, history_marks, priced
 from jaxdispatch.results.study import Study, assemble
 from jaxdispatch.saving.folder import Folder, Manifest
+from jaxdispatch.saving.journal import Journal
 
 _RESUME = "run its command again to resume it"
 
@@ -36,7 +37,7 @@ def open_study(folder: str | PathLike[str]) -> Study:
 def _so_far(folder: Folder, manifest: Manifest, index: int, problem: Problem) -> Outcome | None:
     """The finished batches of an algorithm, unless they still wait for polish or rebalancing."""
     settings = manifest["settings"]
-    journal = folder.journal(index, Setup(manifest["versions"], manifest["device"]))
+    journal = Journal(folder.unfinished(index), Setup(manifest["versions"], manifest["device"]))
     if settings["polish"] or settings["precision"] != "float64" or not journal.finished_batches():
         return None
     entry = settings["algorithms"][index]

@@ -15,13 +15,15 @@ import numpy as np
 from jaxdispatch.model.errors import InputError
 
 
-def write_whole(path: Path, data: bytes) -> None:
+def write_whole(path: Path, data: bytes, *, private: bool = False) -> None:
     """Write beside `path`, flush to the disk, and rename."""
     temporary = path.with_name(f"{path.name}.{secrets.randbits(63)}.tmp")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             with temporary.open("xb") as file:
+                if private:
+                    temporary.chmod(0o600)
                 file.write(data)
                 file.flush()
                 os.fsync(file.fileno())

@@ -3,13 +3,11 @@
 import jax
 import numpy as np
 import pytest
-from jax import export
 
 import jaxdispatch as jd
 from jaxdispatch.algorithms.presets import PRESETS
 from jaxdispatch.constraints.names import HANDLERS
 from jaxdispatch.core.settings import changed
-from jaxdispatch.running import driver
 from tests.own import RandomWalk
 from tests.plain import bundled
 
@@ -23,7 +21,17 @@ QUICK = {
 PAIRS = [(name, "slack") for name in [*PRESETS, "own"]] + [
     ("pso", name) for name in list(HANDLERS)[1:]
 ]
-CASES = [pytest.param(*pair, marks=[pytest.mark.quick] * (pair in QUICK)) for pair in PAIRS]
+# These differ from another preset only in values or in one small choice.
+VARIANTS = {name for name in PRESETS if name[-1].isdigit() or name in ("pso-constriction", "qea")}
+CASES = [
+    pytest.param(
+        name,
+        handler,
+        marks=[pytest.mark.quick] * ((name, handler) in QUICK)
+        + [pytest.mark.slow] * (name in VARIANTS),
+    )
+    for name, handler in PAIRS
+]
 
 # Coefficients far from anything stable.
 UNSTABLE = {
@@ -49,11 +57,11 @@ def run(problem, algorithm, handler, iterations=STEPS, seed=3):
 
 @pytest.fixture
 def traces():
-    """The names of the driver's programs, each time one is traced, lowered or compiled."""
+    """The names of the driver's programs, each time one is compiled."""
     seen = []
 
     def listen(event, _, fun_name="", **__):
-        if "mlir_module" in event or "backend_compile" in event:
+        if "backend_compile" in event:
             seen.append(fun_name)
 
     jax.monitoring.register_event_duration_secs_listener(listen)
@@ -127,31 +135,6 @@ def test_the_first_best_is_the_best_of_the_first_population(double):
         0
     ](jax.random.key(0))
     assert state.best.fitness == state.personal_best.fitness.min() and state.best.evaluations == 8
-
-
-@pytest.mark.parametrize(("name", "handler"), CASES)
-def test_lowers_for_cuda(name, handler):
-    """In both precisions, with losses and zones, and with nothing that calls back to the host."""
-    from jaxdispatch.running.entrants import traceable
-
-    problem = jd.with_constraints(jd.load("gaing6"), handler)
-    shared = driver.Shared(traceable(build(name)), problem, np.zeros(2, np.uint32))
-    lanes = driver.Lanes(np.arange(4, dtype=np.uint32), {}, {})
-
-    @jax.jit
-    def study(shared, lanes, spans):
-        return driver.advance.__wrapped__(shared, lanes, driver.start(shared, lanes), spans)[1]
-
-    for double in (True, False) if (name, handler) in QUICK else (True,):
-        with jd.float64(double):
-            exported = export.export(study, platforms=["cuda"])(
-                shared, lanes, np.zeros((2, 2), np.int32)
-            )
-        text = exported.mlir_module()
-        assert exported.platforms == ("cuda",) and "callback" not in text
-        assert ("f64>" in text) == double
-        products = [line for line in text.splitlines() if "stablehlo.dot_general" in line]
-        assert products and all("HIGHEST" in line for line in products)
 
 
 @pytest.mark.quick

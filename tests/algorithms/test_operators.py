@@ -12,6 +12,7 @@ from scipy import stats
 import jaxdispatch as jd
 from jaxdispatch.algorithms import debqpso, pso, qapso, qea, qpso
 from jaxdispatch.algorithms.parts import sources
+from jaxdispatch.algorithms.parts.qbits import not_gate, observe
 from jaxdispatch.algorithms.parts.schedules import value_at
 from jaxdispatch.algorithms.parts.swarm import Points
 from jaxdispatch.algorithms.parts.transposons import transpose
@@ -231,7 +232,7 @@ def test_the_papers_budgets():
 @pytest.mark.parametrize("qbits", [6, 32])
 def test_observation_gives_one_with_probability_beta_squared(qbits):
     angles = np.linspace(0, 0.5, qbits, dtype=np.float32)
-    words = np.asarray(qea.observe(np.tile(angles[:, None, None], (1, 100, 100)), key()))
+    words = np.asarray(observe(np.tile(angles[:, None, None], (1, 100, 100)), key()))
     ones = (words.reshape(-1, 1) >> np.arange(32, dtype=np.uint32)) & 1
     np.testing.assert_allclose(ones.mean(0)[:qbits], np.sin(np.pi * angles) ** 2, atol=0.02)
     assert not ones[:, qbits:].any()
@@ -262,7 +263,7 @@ def test_the_rotation_gate_is_equation_13(rule):
 
 def test_the_not_gate_swaps_one_q_bit():
     angle = jnp.full((4, 2000, 3), 0.1, jnp.float32)
-    after = np.asarray(qea.not_gate(angle, 0.5, key()))
+    after = np.asarray(not_gate(angle, 0.5, key()))
     hits = (after != angle).sum(axis=(0, 2))
     assert hits.max() == 1 and hits.mean() == pytest.approx(0.5, abs=0.04)
     np.testing.assert_allclose(

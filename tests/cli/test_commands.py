@@ -127,21 +127,6 @@ print("done")
     assert python("-c", script).communicate()[0].endswith("done\n")
 
 
-@pytest.mark.skipif(not hasattr(os, "getuid"), reason="needs POSIX permissions")
-def test_the_compilation_cache_is_private_and_reused(python, tmp_path):
-    def run():
-        arguments = ["-m", "jaxdispatch", "study", "sinha13", "-a", "qpso", *SMALL]
-        options = {"JAXDISPATCH_CACHE": str(tmp_path / "cache"), "JAX_LOG_COMPILES": "1"}
-        return python(*arguments, **options).communicate()[1]
-
-    hit = "cache hit for 'jit_advance'"
-    assert hit not in run() and (tmp_path / "cache").stat().st_mode & 0o077 == 0
-    assert hit in run()
-    (tmp_path / "cache").chmod(0o777)
-    shared = run()
-    assert hit not in shared and "others can write" in shared
-
-
 def test_escape_codes_in_names_never_reach_the_terminal(command, write):
     system = [write(FLEET.replace("North", "N\x1b[2J\x9bo")), "--demand", 450]
     for arguments in (["audit", *system, write("310 100 50", "p.txt")], ["solve", *system]):

@@ -1,13 +1,12 @@
-import functools
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
 import jaxdispatch as jd
-from jaxdispatch.constraints.balance import in_turn
+from jaxdispatch.constraints.balance import imbalance, in_turn, limit
 from jaxdispatch.constraints.pricing import total_cost
+from jaxdispatch.core import forms
 from jaxdispatch.model.anchor import output_range
 from tests.cases import SPLIT
 from tests.plain import KNOWN, bundled, random_fleet
@@ -23,7 +22,7 @@ THREE = {
     "cost_quad": 0,
 }
 
-evaluate = jax.jit(jd.evaluate)
+evaluate = forms.jit(jd.evaluate)
 
 
 def handle(problem, name, candidates):
@@ -51,6 +50,7 @@ def test_repairs_balance_over_the_whole_range_of_demand(system, name):
             assert len(np.unique(new.position, axis=0)) > 40
 
 
+@pytest.mark.usefixtures("form")
 @pytest.mark.parametrize("name", REPAIRS)
 def test_repairs_with_every_feature_and_lines(name):
     fleet = random_fleet(3, 6, losses=True, lines=True)
@@ -68,6 +68,7 @@ def test_lines_that_cannot_bind_are_not_watched():
     assert fleet.feasible(handle(problem, "slack", wild_candidates(problem)).position).all()
 
 
+@pytest.mark.usefixtures("form")
 @pytest.mark.quick
 @pytest.mark.parametrize("name", REPAIRS)
 def test_bands_are_changed_where_the_nearest_cannot_balance(name):
@@ -86,6 +87,7 @@ def test_the_fast_cost_is_the_plain_one():
         )
 
 
+@pytest.mark.usefixtures("form")
 def test_scale_and_cheapest_by_hand():
     problem = jd.load(THREE, demand=150)
     np.testing.assert_allclose(handle(problem, "scale", [[20, 20, 10]]).position, [[60, 60, 30]])
@@ -94,6 +96,7 @@ def test_scale_and_cheapest_by_hand():
     assert new.cost.tolist() == [280, 245, 290] and new.best.evaluations == 6
 
 
+@pytest.mark.usefixtures("form")
 @pytest.mark.parametrize("shuffled", [False, True])
 def test_taking_turns_is_a_loop_over_the_units(shuffled):
     problem, rng = jd.load("sinha40"), np.random.default_rng(2)
@@ -101,9 +104,14 @@ def test_taking_turns_is_a_loop_over_the_units(shuffled):
     p[:10] = problem.upper - rng.uniform(0, 5, (10, 40))
     first, offered = rng.integers(40, size=30), rng.uniform(size=p.shape) if shuffled else 1 + 0 * p
     order = rng.permutation(40) if shuffled else np.arange(40)
-    turn = functools.partial(in_turn, order=jnp.asarray(order) if shuffled else None)
+
+    def turn(p):
+        at = imbalance(problem, p)
+        own_order = jnp.asarray(order) if shuffled else None
+        return in_turn(problem, at, limit(problem, at), first[:, None], offered, own_order)[0]
+
     # Fetched now: JAX may still be reading p, which the loop below changes in place.
-    found = np.array(jax.jit(turn)(problem, p, problem.lower, problem.upper, first, offered))
+    found = np.array(jax.jit(turn)(p))
     for row, start, part in zip(p, first, offered, strict=True):
         for unit in np.roll(order, -start):
             down, up = problem.lower[unit] - row[unit], problem.upper[unit] - row[unit]
@@ -111,6 +119,7 @@ def test_taking_turns_is_a_loop_over_the_units(shuffled):
     np.testing.assert_allclose(found, p, atol=1e-9)
 
 
+@pytest.mark.usefixtures("form")
 def test_slack_with_losses_leaves_most_units_alone():
     problem = jd.load("su20")
     p = problem.anchor + np.random.default_rng(0).normal(size=(60, 20))
@@ -126,12 +135,13 @@ def test_penalty_is_equation_23():
     assert 0 < new.position[2, 0] <= 1 and 99 <= new.position[2, 1] < 100
 
 
+@pytest.mark.usefixtures("form")
 def test_reposition_balances_and_flags_what_it_cannot():
     problem, fleet = jd.load("gaing15"), bundled("gaing15")
     new = handle(problem, "reposition", wild_candidates(problem))
     assert ((new.violation == 0) == fleet.feasible(new.position)).all()
     assert (new.violation == 0).mean() > 0.9
-    hurried = handle(problem, "reposition:sweeps=1", wild_candidates(problem))
+    hurried = handle(problem, "reposition:sweeps=4", wild_candidates(problem))
     failed = hurried.violation > 0
     assert failed.any() and hurried.fitness[failed].min() > hurried.fitness[~failed].max()
 
@@ -142,3 +152,33 @@ def test_reposition_goes_on_when_its_one_moved_unit_is_sent_back_out_of_a_zone()
     assert near[0, 13] == 400  # on the zone's upper edge, and so is sent back if it gives way
     near[:, 2] += np.geomspace(1e-3, 20, 400)
     assert bundled("wu40").feasible(handle(problem, "reposition", near).position).all()
+
+
+@pytest.mark.parametrize("name", REPAIRS)
+def test_repairs_on_random_fleets_with_losses_and_zones(name):
+    """Fleets are padded to one shape, so that they share a compilation."""
+    rescued = []
+    for seed in range(60):
+        fleet = random_fleet(seed, 6, losses=True)
+        problem = fleet.problem()
+        if problem.bands is None or not problem.anchored:
+            continue
+        problem = padded(problem)
+        new = handle(problem, name, wild_candidates(problem))
+        assert fleet.feasible(new.position).all() and not new.violation.any(), seed
+        np.testing.assert_allclose(new.fitness, fleet.cost(new.position), rtol=0, atol=1e-6)
+        again = handle(problem, name, new.position)
+        np.testing.assert_allclose(again.position, new.position, rtol=0, atol=1e-6)
+        rescued.append((new.position == problem.anchor).all(axis=1).mean())
+    assert len(rescued) > 40 and np.mean(rescued) < 0.02
+
+
+def padded(problem):
+    def to_three(part):
+        return jax.tree.map(lambda rows: rows[np.minimum(range(3), len(rows) - 1)], part)
+
+    zeros = np.zeros_like(problem.curves.p_min)
+    curves = problem.curves._replace(smooth=None)
+    if curves.valve_e is None:
+        curves = curves._replace(valve_e=zeros, valve_f=zeros)
+    return problem._replace(curves=to_three(curves), bands=to_three(problem.bands), rules=None)

@@ -5,7 +5,9 @@ import pytest
 from jax.extend.random import threefry_2x32
 from scipy import stats
 
-from jaxdispatch.core import fast, random
+import jaxdispatch as jd
+from jaxdispatch.core import fast, forms, random
+from tests.plain import random_fleet
 
 pytestmark = [pytest.mark.quick, pytest.mark.usefixtures("double")]
 
@@ -19,20 +21,52 @@ def test_the_sine_is_within_1e_12():
     )
 
 
-@pytest.mark.parametrize("size", [1, 48, 49, 140, 2500])
+@pytest.mark.usefixtures("form")
+@pytest.mark.parametrize("size", [1, 24, 25, 48, 49, 140, 256, 257, 2500])
 def test_running_sums(size):
-    x = np.random.default_rng(size).uniform(size=(3, size))
-    np.testing.assert_allclose(jax.jit(fast.sum_before)(x), x.cumsum(-1) - x, atol=1e-10)
+    x, first = np.random.default_rng(size).uniform(size=(3, size)), [0, size // 3, size - 1]
+    plain = [np.roll(np.roll(row, -k).cumsum(), k) - row for row, k in zip(x, first, strict=True)]
+    found = forms.jit(fast.sum_from)(np.array(first)[:, None], x)
+    np.testing.assert_allclose(found, plain, atol=1e-10)
+
+
+@pytest.mark.usefixtures("form")
+@pytest.mark.parametrize("size", [1, 24, 25])
+def test_products_and_totals(size):
+    x, matrix = np.random.default_rng(size).normal(size=(2, size, size))
+    np.testing.assert_allclose(forms.jit(fast.product)(x, matrix), x @ matrix, atol=1e-12)
+    np.testing.assert_allclose(fast.total(x), x.sum(-1, keepdims=True), atol=1e-12)
+    np.testing.assert_allclose(fast.in_one_row(jnp.exp, x), np.exp(x))
+
+
+def test_a_gpu_multiplies_matrices_at_full_precision():
+    problem = jd.with_constraints(
+        random_fleet(3, 30, losses=True, lines=True).problem(), "cheapest"
+    )
+    traced = jax.jit(jd.evaluate).trace(problem, np.zeros((2, 30)), jax.random.key(0))
+    lines = traced.lower(lowering_platforms=("cuda",)).as_text().splitlines()
+    products = [line for line in lines if "stablehlo.dot_general" in line]
+    assert products and all("HIGHEST" in line for line in products)
+
+
+def test_the_form_follows_the_platform_that_is_compiled_for():
+    function = jax.jit(lambda x: fast.when(x > 0, lambda x: fast.stored(x * x), x))
+    for platform, shaped in (("cpu", True), ("cuda", False)):
+        text = function.trace(1.0).lower(lowering_platforms=(platform,)).as_text()
+        assert ("stablehlo.while" in text, "optimization_barrier" in text) == (shaped, shaped)
 
 
 def test_clip_turns_nan_into_a_number():
     assert fast.clip(jnp.array([np.nan, -np.inf, 2, np.inf]), 1, 3).tolist() == [1, 1, 2, 3]
 
 
-def test_first_true_and_when():
-    assert fast.first_true(jnp.array([[0, 1, 1], [0, 0, 0]], bool)).tolist() == [1, 3]
-    doubled = jax.vmap(lambda x: fast.when(x > 1, lambda x: 2 * x, x))(jnp.arange(4))
-    assert doubled.tolist() == [0, 1, 4, 6]
+@pytest.mark.usefixtures("form")
+def test_least_of_when_and_repeated():
+    least, place = fast.least_of(jnp.array([[5.0, 2, 2], [np.inf] * 3]))
+    assert (least.tolist(), place.tolist()) == ([2, np.inf], [1, 0])
+    capped = jax.vmap(lambda x: fast.when(x > 1, lambda x: jnp.minimum(x, 1), x))(jnp.arange(4))
+    assert capped.tolist() == [0, 1, 1, 1]
+    assert fast.repeated(3, lambda x: 2 * x + 1, jnp.array(0)) == 7
 
 
 @pytest.mark.parametrize(
@@ -52,7 +86,10 @@ def test_draws_and_keys_are_jax_s_own():
     counters = np.concatenate([np.ones(6), np.arange(6)]).astype(np.uint32)
     expected = threefry_2x32(jax.random.key_data(key), counters)
     np.testing.assert_array_equal(np.ravel(random.bits(random.stream(key), (2, 3))), expected)
-    assert random.fold_in(key, jnp.int32(5)) == jax.random.fold_in(key, 5)
+    assert random.fold_in(jax.random.key_data(key), jnp.int32(5)) == jax.random.fold_in(key, 5)
+    on_the_host = random.run_keys(2**40 + 7, np.array([0, 9]))
+    own = jax.random.fold_in(jax.random.key(2**40 + 7), 9)
+    np.testing.assert_array_equal(on_the_host[1], jax.random.key_data(own))
 
 
 def test_streams_are_uniform_and_uncorrelated():

@@ -28,6 +28,12 @@ def printed_then(name):
     return json.loads((DATA / f"{name}.json").read_text())
 
 
+def holds(now, then):
+    """Whether a study's JSON has all that it had, with the same values."""
+    results = zip(then.pop("results"), now["results"], strict=True)
+    return then.items() <= now.items() and all(old.items() <= new.items() for old, new in results)
+
+
 @pytest.fixture
 def copy_of(tmp_path):
     return lambda name: shutil.copytree(DATA / name, tmp_path / name)
@@ -36,9 +42,7 @@ def copy_of(tmp_path):
 @pytest.mark.quick
 def test_a_finished_study_opens_whole():
     found = jd.open_study(DATA / "format-1")
-    now = json.loads(json.dumps(found.to_dict()))
-    for old, new in zip(printed_then("format-1")["results"], now["results"], strict=True):
-        assert old.items() <= new.items()
+    assert holds(json.loads(json.dumps(found.to_dict())), printed_then("format-1"))
     for result in found:
         np.testing.assert_allclose(found.problem.cost(result.dispatches), result.costs)
         np.testing.assert_allclose(result.history[:, -1], result.costs)
@@ -49,7 +53,7 @@ def test_a_finished_study_opens_whole():
 def test_a_finished_study_answers_its_command(command, copy_of):
     code, out, err = command(*FINISHED.split(), "--out", copy_of("format-1"), "--json")
     assert (code, err) == (0, "")
-    assert printed_then("format-1").items() <= json.loads(out).items()
+    assert holds(json.loads(out), printed_then("format-1"))
 
 
 def test_an_unfinished_study_resumes_as_it_was_meant(command, copy_of):

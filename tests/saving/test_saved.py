@@ -34,9 +34,10 @@ def chunks(monkeypatch):
     """The (first run, iteration) at which each chunk of work began."""
     seen, advance = [], Program.advance
 
-    def spy(self, lanes, carry, done, ends):
-        seen.append((int(lanes.run[0]), done))
-        return advance(self, lanes, carry, done, ends)
+    def spy(self, lanes, state, done, until):
+        keys = self.job.lanes(np.arange(self.job.rows)).key
+        seen.append((keys.tolist().index(lanes[0][0].tolist()), done))
+        return advance(self, lanes, state, done, until)
 
     monkeypatch.setattr(Program, "advance", spy)
     return seen
@@ -200,7 +201,7 @@ def test_a_newer_format_is_refused(tmp_path):
 
 @pytest.mark.quick
 def test_a_full_disk_loses_nothing_and_a_batch_resumes_midway(tmp_path, monkeypatch, chunks):
-    monkeypatch.setitem(devices.CHUNK_BYTES, "cpu", 100_000)
+    monkeypatch.setattr(devices, "CHUNK_BYTES", 100_000)
     monkeypatch.setattr(journal, "PAUSE_SECONDS", 0)
     whole, flush, writes = run(None, runs=5), os.fsync, []
 

@@ -4,10 +4,10 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-import optax
 from jax import Array, lax
 
 from jaxdispatch.algorithms.parts.stops import local_curve, nearest_stop
+from jaxdispatch.constraints.balance import imbalance
 from jaxdispatch.constraints.pricing import band_around, ranked
 from jaxdispatch.constraints.repair import finish
 from jaxdispatch.constraints.slack import slack_from
@@ -19,7 +19,6 @@ EVALUATIONS = 2 * STEPS
 """Each step takes a gradient and a cost."""
 
 
-@jax.jit
 def polish(problem: Problem, dispatches: Array) -> Array:
     """For each feasible dispatch (count, units), the best one that Adam reaches within its bands.
 
@@ -27,6 +26,8 @@ def polish(problem: Problem, dispatches: Array) -> Array:
     against which the others' gradients are measured. The step shrinks from 1% of a unit's range
     to nothing, so units can settle into the kinks at valve points.
     """
+    import optax
+
     adam = optax.adam(optax.polynomial_schedule(1e-2, 0.0, 4, STEPS), b1=0.7, b2=0.9)
     low, high = band_around(problem, dispatches)
 
@@ -37,7 +38,8 @@ def polish(problem: Problem, dispatches: Array) -> Array:
         price = jnp.take_along_axis(gradient / share, slack[:, None], axis=-1)
         moves, moments = adam.update(gradient - price * share, moments)
         p = clip(p + moves * (problem.upper - problem.lower), low, high)
-        new = ranked(problem, *finish(problem, slack_from(problem, slack, p, low, high)))
+        balanced = slack_from(problem, imbalance(problem, p), slack[:, None])
+        new = ranked(problem, *finish(problem, *balanced))
         return (new.position, moments, choose(new.fitness < best.fitness, new, best)), None
 
     start = ranked(problem, dispatches, jnp.zeros(len(dispatches)))

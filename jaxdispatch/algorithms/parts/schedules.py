@@ -6,7 +6,9 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
+from jaxdispatch.core.fast import stored
 from jaxdispatch.core.settings import setting
+from jaxdispatch.core.switches import for_option
 from jaxdispatch.model.errors import InputError, finite
 
 Schedule = float | tuple[float, float] | Callable[[Any], Any] | str
@@ -19,7 +21,7 @@ def sine(completed: Array) -> Array:
     return 0.6 + jnp.abs(0.2 * jnp.sin(0.1 * t * t))
 
 
-def schedule(default: Schedule) -> Any:
+def schedule(default: Schedule) -> Schedule:
     """A field that holds a Schedule. Its numbers are traced; a function is static."""
 
     def check(name: str, value: Any) -> Schedule:
@@ -33,22 +35,23 @@ def schedule(default: Schedule) -> Any:
             raise InputError(f"{name} must be a number, FIRST..LAST or 'sine', not {value!r}")
         return finite(name, value)
 
-    return setting(default, check, traced=True)
+    return setting(default, check, traced=True, switchable=True)
 
 
 def progress_of(completed: Array, total: Array | int) -> Array:
     """The share of a run that `completed` of `total` iterations make."""
-    return jnp.asarray(completed, dtype=float) / jnp.maximum(total, 1)
+    return jnp.minimum(jnp.asarray(completed, dtype=float) / jnp.maximum(total, 1), 1)
 
 
 def value_at(given: Schedule, completed: Array, total: Array | int) -> Array:
     """The coefficient after `completed` of `total` iterations."""
-    if callable(given):
-        return jnp.asarray(given(completed), dtype=float)
-    if isinstance(given, tuple):
-        import optax
 
-        # Over a span of 1, so that the length of the run is traced too.
-        line = optax.linear_schedule(given[0], given[1], transition_steps=1)
-        return line(progress_of(completed, total))
-    return jnp.asarray(given, dtype=float)
+    def value(option: Schedule) -> Array:
+        if callable(option):
+            return jnp.asarray(option(completed), dtype=float)
+        if isinstance(option, tuple):
+            first, last = option
+            return (first - last) * (1 - progress_of(completed, total)) + last
+        return jnp.asarray(option, dtype=float)
+
+    return stored(for_option(given, value))

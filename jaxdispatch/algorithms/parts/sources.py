@@ -7,7 +7,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import erf, erfinv
 
-from jaxdispatch.core.fast import clip
+from jaxdispatch.core.fast import clip, in_one_row
+from jaxdispatch.core.switches import for_option
 
 SOURCES = ("uniform", "gaussian", "chaotic", "cauchy", "exponential")
 
@@ -23,15 +24,18 @@ def shaped(source: str, u: Array, width: Array | float) -> Array:
     """
     if source == "uniform":
         return u
-    v, scale = u.astype(jnp.float32), jnp.asarray(width, jnp.float32)
-    if source == "gaussian":
-        spread = scale * math.sqrt(2)
-        draw = 0.5 + 0.5 * spread * erfinv((2 * v - 1) * erf(1 / spread))
-    elif source == "cauchy":
-        draw = 0.5 + 0.5 * scale * jnp.tan((2 * v - 1) * jnp.arctan(1 / scale))
-    else:
-        draw = -scale * jnp.log1p(v * jnp.expm1(-1 / scale))
-    return clip(draw, 0, 1).astype(u.dtype)
+    scale = jnp.asarray(width, jnp.float32)
+
+    def inverse(u: Array) -> Array:
+        v = u.astype(jnp.float32)
+        if source == "gaussian":
+            spread = scale * math.sqrt(2)
+            return 0.5 + 0.5 * spread * erfinv((2 * v - 1) * erf(1 / spread))
+        if source == "cauchy":
+            return 0.5 + 0.5 * scale * jnp.tan((2 * v - 1) * jnp.arctan(1 / scale))
+        return -scale * jnp.log1p(v * jnp.expm1(-1 / scale))
+
+    return in_one_row(lambda u: clip(inverse(u), 0, 1).astype(u.dtype), u)
 
 
 class Chaos(NamedTuple):
@@ -39,6 +43,19 @@ class Chaos(NamedTuple):
 
     value: Array
     mark: Array
+
+
+def factor(
+    source: object, u: Array, width: float, chaos: Chaos | None, completed: Array
+) -> tuple[Array, Chaos | None]:
+    """Factors from `source` in place of the uniform `u`, and the chaotic orbit after them."""
+
+    def drawn(name: str) -> tuple[Array, Chaos | None]:
+        if name == "chaotic" and chaos is not None:
+            return chaos.value, advance_chaos(chaos, completed)
+        return shaped(name, u, width), chaos
+
+    return for_option(source, drawn)
 
 
 def start_chaos(start: Array, shape: tuple[int, ...]) -> Chaos:

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxdispatch.constraints.pricing import band_around
-from jaxdispatch.core.fast import clip
+from jaxdispatch.core.fast import clip, stored
 from jaxdispatch.model.problem import Problem
 
 
@@ -23,7 +23,7 @@ class Local(NamedTuple):
 
 
 def local_curve(problem: Problem, p: Array) -> Local:
-    curves = problem.curves
+    curves, p = problem.curves, stored(p)
     ripple = [0 * curves.p_min] * 2 if curves.valve_e is None else [curves.valve_e, curves.valve_f]
     e, f = (jnp.abs(jnp.asarray(part)) for part in ripple)
     period = jnp.where(e * f > 0, math.pi / jnp.where(f > 0, f, 1), 0)
@@ -46,4 +46,4 @@ def nearest_stop(local: Local, p: Array) -> Array:
     turns = jnp.round((p - local.origin) * (1 / jnp.where(local.period > 0, local.period, jnp.inf)))
     valve = clip(local.origin + turns * local.period, local.low, local.high)
     end = jnp.where(p - local.low < local.high - p, local.low, local.high)
-    return jnp.where(jnp.abs(valve - p) < jnp.abs(end - p), valve, end)
+    return stored(jnp.where(jnp.abs(valve - p) < jnp.abs(end - p), valve, end))

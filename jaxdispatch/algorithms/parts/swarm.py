@@ -3,34 +3,33 @@
 import dataclasses
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
+import jax.numpy as jnp
 from jax import Array
 
+from jaxdispatch.algorithms.parts.contract import Init, State, Step
 from jaxdispatch.algorithms.parts.schedules import progress_of, sine
 from jaxdispatch.constraints.evaluation import Best, Evaluated, evaluate, evaluations_each
-from jaxdispatch.core.fast import choose
+from jaxdispatch.core.fast import choose, clip, stored
+from jaxdispatch.core.forms import jit
 from jaxdispatch.core.random import Stream, stream, uniform
 from jaxdispatch.core.settings import parameters
 from jaxdispatch.model.problem import Problem
 
 
-class Algorithm:
-    """Gives `bind` to settings that have `init(problem, key)` and `step(problem, state, key)`.
-
-    Users' algorithms need not inherit from it.
-    """
+class Family:
+    """Gives `bind` to settings that have `init(problem, key)` and `step(problem, state, key)`."""
 
     population: int
     iterations: int
-    init: Any
-    step: Any
+    init: Callable[..., State]
+    step: Callable[..., State]
 
-    def bind(self, problem: Problem) -> tuple[Callable[..., Any], Callable[..., Any]]:
+    def bind(self, problem: Problem) -> tuple[Init, Step]:
         """The pure functions `init(key) -> state` and `step(state, key) -> state`."""
-        # A user's subclass is no PyTree, so jit cannot take it as an argument.
-        init, step = _COMPILED if is_built_in(self) else (_init, _step)
+        # A user's subclass is no PyTree, and a user's schedule may change behind jit's back.
+        init, step = _COMPILED if is_ours(self) else (_init, _step)
         return partial(init, self, problem), partial(step, self, problem)
 
     def evaluations(self, problem: Problem, iterations: int) -> int:
@@ -54,15 +53,15 @@ def is_ours(algorithm: object) -> bool:
     return is_built_in(algorithm) and all(function is sine for function in functions)
 
 
-def _init(algorithm: Algorithm, problem: Problem, key: Array) -> Any:
+def _init(algorithm: Family, problem: Problem, key: Array) -> State:
     return algorithm.init(problem, stream(key))
 
 
-def _step(algorithm: Algorithm, problem: Problem, state: Any, key: Array) -> Any:
+def _step(algorithm: Family, problem: Problem, state: State, key: Array) -> State:
     return algorithm.step(problem, state, stream(key))
 
 
-_COMPILED: tuple[Any, Any] = (jax.jit(_init), jax.jit(_step))
+_COMPILED = (jit(_init), jit(_step))
 
 
 class Points(NamedTuple):
@@ -84,13 +83,35 @@ def points(evaluated: Evaluated) -> Points:
     return Points(evaluated.position, evaluated.fitness)
 
 
+def within_limits(problem: Problem, positions: Array) -> Array:
+    """Positions cut down to the box."""
+    return stored(clip(positions, problem.lower, problem.upper))
+
+
+def offset_by(units: Array, moves: Array) -> Array:
+    """Moves whose sum the marked unit takes back."""
+    moves = stored(moves)
+    return moves - jnp.where(units, moves.sum(axis=-1, keepdims=True), 0)
+
+
+def within_range(problem: Problem, moves: Array, share: float) -> Array:
+    """Moves cut down to a `share` of each unit's range, up or down."""
+    limit = share * (problem.upper - problem.lower)
+    return stored(clip(moves, -limit, limit))
+
+
+def mean_of(positions: Array) -> Array:
+    """The population's mean position."""
+    return stored(positions.mean(axis=0))
+
+
 def better_of(new: Points, old: Points) -> Points:
     """Member by member, the new point if it is strictly fitter."""
     return choose(new.fitness < old.fitness, new, old)
 
 
 def evaluate_at(
-    algorithm: Algorithm, problem: Problem, state: Any, candidates: Array, key: Stream
+    algorithm: Family, problem: Problem, state: State, candidates: Array, key: Stream
 ) -> tuple[Points, Best]:
     """Evaluate candidates in the state's iteration, continuing its record."""
     progress = progress_of(state.iteration, algorithm.iterations)

@@ -6,15 +6,16 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxdispatch.algorithms.parts.schedules import progress_of
+from jaxdispatch.algorithms.parts.sharing import share
 from jaxdispatch.algorithms.parts.stops import local_curve
-from jaxdispatch.algorithms.parts.swarm import Algorithm, first_population
+from jaxdispatch.algorithms.parts.swarm import Family, first_population
 from jaxdispatch.algorithms.valve_search.moves import propose
-from jaxdispatch.algorithms.valve_search.sharing import share
+from jaxdispatch.constraints.balance import imbalance
 from jaxdispatch.constraints.cheapest import Cheapest, take_cheapest
 from jaxdispatch.constraints.evaluation import Best, record
-from jaxdispatch.constraints.pricing import Handled, tolerance
-from jaxdispatch.core.fast import choose, stored
-from jaxdispatch.core.random import Stream, uniforms
+from jaxdispatch.constraints.pricing import Handled
+from jaxdispatch.core.fast import choose
+from jaxdispatch.core.random import Stream, log_uniform, uniforms
 from jaxdispatch.core.settings import coefficient, count, settings
 from jaxdispatch.model.problem import Problem
 
@@ -32,7 +33,7 @@ class Annealing(NamedTuple):
 
 
 @settings
-class ValveSearch(Algorithm):
+class ValveSearch(Family):
     """Anneal `population` chains over the outputs at which an optimum's units tend to sit.
 
     At an optimum nearly every rippled unit is on a valve point or a band's end, and the smooth
@@ -67,14 +68,14 @@ class ValveSearch(Algorithm):
         cooled = progress / (1 - self.finish)
         finishing = cooled >= 1
         heat = typical_ripple(problem) * self.hot * (self.cold / self.hot) ** cooled
-        temperature = stored(jnp.where(finishing, 0, heat))
+        temperature = jnp.where(finishing, 0, heat)
 
         p, held = propose(problem, chains.position, jnp.where(finishing, 0.7, 0.1), move_key)
         price = chains.price
         if problem.curves.smooth is not None:
             local = local_curve(problem, p)
             joins = (local.period == 0) & ~held & (pooled < 0.7)[:, None]
-            stride = (jnp.abs(price) + 1e-6) * jnp.exp(-9 * reach.astype(jnp.float32))
+            stride = (jnp.abs(price) + 1e-6) * log_uniform(reach, -9)
             p, price = share(problem, p, local, joins, price, stride, 1 + 3 * damping)
         spent = self.population * Cheapest().evaluations(problem)
         new = record(_balanced(problem.for_search(), p), state.best, spent)
@@ -98,6 +99,5 @@ def typical_ripple(problem: Problem) -> Array:
 
 def _balanced(problem: Problem, p: Array) -> Handled:
     """Reject what no unit could balance, or the search would learn to live off the tolerance."""
-    handled = take_cheapest(problem, p)
-    off = jnp.abs(problem.residual(handled.position)) > tolerance(problem, 1e-8)
-    return handled._replace(fitness=jnp.where(off, jnp.inf, handled.fitness))
+    handled = take_cheapest(problem, imbalance(problem, p), leeway=1e-8)
+    return handled._replace(fitness=jnp.where(handled.violation > 0, jnp.inf, handled.fitness))

@@ -4,8 +4,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxdispatch.algorithms.parts.stops import Local, local_curve, nearest_stop
-from jaxdispatch.core.fast import clip, stored
-from jaxdispatch.core.random import Stream, below, uniform, uniforms
+from jaxdispatch.algorithms.parts.swarm import offset_by, within_limits
+from jaxdispatch.core.fast import clip
+from jaxdispatch.core.random import Stream, below, log_uniform, uniform, uniforms
 from jaxdispatch.model.problem import Problem
 
 DIFFERENCE_SHARE = 0.4
@@ -16,7 +17,7 @@ def propose(problem: Problem, p: Array, nudge_share: Array, key: Stream) -> tupl
     draw_key, jump_key, difference_key = key.split(3)
     kind, which, sign, size, snap, hold = uniforms(draw_key, 6, (len(p), 1))
     local = local_curve(problem, p)
-    stops = stored(jnp.where(local.period > 0, nearest_stop(local, p), p))
+    stops = jnp.where(local.period > 0, nearest_stop(local, p), p)
     coarse = stops + jnp.where(
         kind > 1 - DIFFERENCE_SHARE,
         _difference(stops, difference_key),
@@ -24,14 +25,14 @@ def propose(problem: Problem, p: Array, nudge_share: Array, key: Stream) -> tupl
     )
     # A nudge moves one unit by anything from a millionth of its range to all of it.
     nudging, nudged = kind < nudge_share, _one_unit(problem, which)
-    length = stored(jnp.where(sign < 0.5, -1, 1) * jnp.exp(-14 * size.astype(jnp.float32)))
+    length = jnp.where(sign < 0.5, -1, 1) * log_uniform(size, -14)
     fine = p + jnp.where(nudged, length * (problem.upper - problem.lower), 0)
 
-    target = stored(clip(jnp.where(nudging, fine, coarse), problem.lower, problem.upper))
+    target = within_limits(problem, jnp.where(nudging, fine, coarse))
     there = local_curve(problem, target)
     snapped = (there.period > 0) & (~nudging | (nudged & (snap < 0.2)))
     p = jnp.where(snapped, nearest_stop(there, target), clip(target, there.low, there.high))
-    return stored(p), nudging & nudged & (hold < 0.5)
+    return p, nudging & nudged & (hold < 0.5)
 
 
 def _jumps(problem: Problem, local: Local, stops: Array, key: Stream) -> Array:
@@ -49,11 +50,9 @@ def _jumps(problem: Problem, local: Local, stops: Array, key: Stream) -> Array:
     reach = jnp.exp((jnp.maximum(2 * size - 1, 0) ** 2).astype(jnp.float32) * strides)
     jump = clip(stops + inward(sign) * reach, problem.lower, problem.upper) - stops
     moves = jnp.where(_one_unit(problem, first), jump, 0)
-    moves = stored(
-        moves + jnp.where(_one_unit(problem, second) & (pair < 0.3), inward(other_sign), 0)
-    )
+    moves = moves + jnp.where(_one_unit(problem, second) & (pair < 0.3), inward(other_sign), 0)
     offsets = _one_unit(problem, third) & (offset < 0.8)
-    return moves - jnp.where(offsets, moves.sum(axis=-1, keepdims=True), 0)
+    return offset_by(offsets, moves)
 
 
 def _difference(stops: Array, key: Stream) -> Array:

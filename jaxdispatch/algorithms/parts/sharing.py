@@ -1,10 +1,11 @@
 """Let the smooth units meet the demand at one marginal cost."""
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jaxdispatch.algorithms.parts.stops import Local
-from jaxdispatch.core.fast import choose, clip, stored
+from jaxdispatch.constraints.balance import delivered_share, imbalance
+from jaxdispatch.core.fast import choose, clip, repeated, stored
 from jaxdispatch.model.problem import Problem
 
 PRICE_STEPS = 4
@@ -25,7 +26,8 @@ def share(
     by Newton's method, with steps of `reach` where no unit responds. Losses enter by their
     gradient and by `damping` times their diagonal.
     """
-    delivered = problem.delivered_share(p)
+    at = imbalance(problem, p)
+    p, delivered = at.p, delivered_share(problem, at)
     bend = 2 * local.quad
     if problem.losses is not None:
         bend = bend + 2 * jnp.abs(price * damping)[:, None] * jnp.abs(
@@ -38,12 +40,12 @@ def share(
     base, response = p - marginal / bend, delivered / bend
     low, high = jnp.where(joins, local.low, p), jnp.where(joins, local.high, p)
     base, response, low, high = stored((base, response, low, high))
-    wanted = (delivered * p).sum(axis=-1) - problem.residual(p)
+    wanted = (delivered * p).sum(axis=-1) + at.short[:, 0]
 
     def outputs(price: Array) -> Array:
         return clip(base + response * price[:, None], low, high)
 
-    def newton(_: Array, carry: tuple) -> tuple:
+    def newton(carry: tuple) -> tuple:
         price, reach, below, above = carry
         x = outputs(price)
         short = wanted - (delivered * x).sum(axis=-1)
@@ -56,7 +58,7 @@ def share(
 
     far = jnp.full_like(price, 1e20)
     start = (price, reach, (-far, far), (far, -far))
-    guess, _, below, above = lax.fori_loop(0, PRICE_STEPS, newton, start)
+    guess, _, below, above = repeated(PRICE_STEPS, newton, start)
     # Between two prices that bracket the demand, the outputs are mixed to meet it.
     bracketed = (below[0] > -far) & (above[0] < far)
     part = jnp.where(bracketed, below[1] / (below[1] - above[1]), 0)

@@ -1,0 +1,67 @@
+"""`jaxdispatch check-gpu`."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from typing import TYPE_CHECKING
+
+import click
+
+from jaxdispatch.model.errors import InputError
+
+if TYPE_CHECKING:
+    from jaxdispatch.results.study import Study
+
+STUDIES = (
+    "sinha40 -a pso -a qpso -a lxpso -a qa-pso -a deb-qpso -a iqea -a de -a valve-search",
+    "gaing15 -a pso-4 -a qpso -a valve-search",
+    "park140 -a qpso",
+    "sinha13 -a hqpso-5 --precision float32",
+)
+
+
+@click.command("check-gpu")
+@click.option("--runs", type=click.IntRange(min=10), default=50, metavar="N")
+@click.option("--evaluations", type=click.IntRange(min=1000), default=20_000, metavar="N")
+def check_gpu(runs: int, evaluations: int) -> int:
+    """Run the same studies on the GPU and on the CPU, compare them, and print the speed of each."""
+    if default_platform() == "cpu":
+        raise InputError('JAX sees no GPU here; for an NVIDIA card, pip install "jax[cuda12]"')
+    from jaxdispatch.results.agreement import agreement
+
+    pairs = []
+    for study in STUDIES:
+        click.echo(f"study {study}", err=True)
+        arguments = [*study.split(), f"--runs={runs}", f"--evaluations={evaluations}"]
+        pairs.append((_study(arguments, JAX_PLATFORMS="cpu"), _study(arguments)))
+    table = agreement(pairs)
+    click.echo(table)
+    return 0 if all(row["verdict"] == "agree" for row in table.records()) else 1
+
+
+def default_platform() -> str:
+    return _python("-c", "import jax; print(jax.default_backend())").split()[-1]
+
+
+def _study(arguments: list[str], **environment: str) -> "Study":
+    """In a process of its own, since JAX chooses its devices once."""
+    from jaxdispatch.saving.opening import open_study
+
+    with tempfile.TemporaryDirectory() as out:
+        _python(
+            "-m", "jaxdispatch", "study", *arguments, "--no-optimum", "--out", out, **environment
+        )
+        return open_study(out)
+
+
+def _python(*arguments: str, **environment: str) -> str:
+    # A notebook's own process may hold most of the card's memory.
+    variables = {"XLA_PYTHON_CLIENT_PREALLOCATE": "false", **os.environ, **environment}
+    ran = subprocess.run(
+        [sys.executable, *arguments], env=variables, capture_output=True, text=True
+    )
+    if not ran.stdout.strip():
+        reason = " ".join(ran.stderr.strip().splitlines()[-3:])
+        raise InputError(f"`python {' '.join(arguments)}` failed: {reason}")
+    return ran.stdout

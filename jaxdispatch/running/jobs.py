@@ -1,0 +1,77 @@
+"""Which algorithms run together, and what each of their runs gets."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxdispatch.algorithms.parts.swarm import is_ours
+from jaxdispatch.core.random import run_keys
+from jaxdispatch.core.settings import parameters
+from jaxdispatch.core.switches import made_alike
+from jaxdispatch.model.parts import Labels
+from jaxdispatch.model.problem import PER_DEMAND, Problem
+from jaxdispatch.running.driver import Lanes, Shared
+from jaxdispatch.running.entrants import Entrant
+
+
+class Job:
+    """Entrants whose runs go into the same batches. They are alike but for traced values.
+
+    Its rows are the first member's runs at each point of the sweep, then the second's, and so on.
+    """
+
+    def __init__(
+        self, members: dict[int, Entrant], problems: dict[float, Problem], runs: int, seed: int
+    ) -> None:
+        """`members` go by their place in the study, and `problems` by their demand."""
+        first = next(iter(members.values()))
+        points, own_demand = first.points, next(iter(problems))
+        self.members, self.runs, self.seed = members, runs, seed
+        self.iterations, self.is_ours = first.iterations, is_ours(first.algorithm)
+        self.problems = [problems[point.get("demand", own_demand)] for point in points]
+        self.member_rows = runs * len(points)
+        self.rows = self.member_rows * len(members)
+        # Without its name, a problem shares its compilation with others of its shape.
+        nameless = self.problems[0]._replace(text={Labels(self.problems[0].units): None})
+        self.shared = Shared(first.algorithm, nameless, first.budget)
+
+        fields = PER_DEMAND if "demand" in first.axes else ()
+        self._demands = {f: np.array([getattr(p, f) for p in self.problems]) for f in fields}
+        swept = [axis for axis in first.axes if axis != "demand"]
+        self._swept = {axis: np.array([point[axis] for point in points]) for axis in swept}
+        self._own = _differing([parameters(member.algorithm) for member in members.values()])
+
+    def lanes(self, rows: np.ndarray) -> Lanes:
+        member, row = np.divmod(rows, self.member_rows)
+        point, run = np.divmod(row, self.runs)
+        demands, swept = jax.tree.map(lambda axis: axis[point], (self._demands, self._swept))
+        own = jax.tree.map(lambda values: values[member], self._own)
+        return Lanes(run_keys(self.seed, run), demands, own | swept)
+
+
+def grouped(entrants: dict[int, Entrant], together: bool) -> list[dict[int, Entrant]]:
+    """Let presets of a family share a program, and if `together` their batches as well.
+
+    A GPU is filled that way. A CPU would gain nothing, and times each algorithm on its own.
+    """
+    ours = [at for at, entrant in entrants.items() if is_ours(entrant.algorithm)]
+    alike = dict(zip(ours, made_alike([entrants[at].algorithm for at in ours]), strict=True))
+    groups: dict[Hashable, dict[int, Entrant]] = {}
+    for at, entrant in entrants.items():
+        kind: Hashable = at
+        if together and at in alike:
+            kind = (jax.tree.structure(alike[at]), entrant.iterations)
+        algorithm = alike.get(at, entrant.algorithm)
+        groups.setdefault(kind, {})[at] = entrant._replace(algorithm=algorithm)
+    return list(groups.values())
+
+
+def _differing(members: list[dict[str, Any]]) -> dict[str, Any]:
+    """The parameters in which members differ, with a leading axis that runs over them."""
+    return {
+        name: jax.tree.map(lambda *leaves: np.array(leaves), *(own[name] for own in members))
+        for name, value in members[0].items()
+        if any(own[name] != value for own in members[1:])
+    }
