@@ -1,28 +1,18 @@
 """Differential evolution."""
 
-from typing import NamedTuple
-
 import jax.numpy as jnp
 from jax import Array
 
 from jaxdispatch.algorithms.parts.swarm import (
     Family,
-    Points,
+    Generation,
     evaluate_at,
-    first_population,
-    points,
+    first_generation,
 )
-from jaxdispatch.constraints.evaluation import Best
 from jaxdispatch.core.fast import choose
 from jaxdispatch.core.random import Stream, below, distinct, uniform, uniforms
 from jaxdispatch.core.settings import coefficient, count, settings
 from jaxdispatch.model.problem import Problem
-
-
-class Generation(NamedTuple):
-    members: Points
-    best: Best
-    iteration: Array
 
 
 @settings
@@ -40,8 +30,7 @@ class DE(Family):
     crossover: float = coefficient(0.9, high=1.0)
 
     def init(self, problem: Problem, key: Stream) -> Generation:
-        first = first_population(problem, self.population, key)
-        return Generation(points(first), first.best, jnp.int32(0))
+        return first_generation(problem, self.population, key)
 
     def step(self, problem: Problem, state: Generation, key: Stream) -> Generation:
         trial_key, repair_key = key.split(2)

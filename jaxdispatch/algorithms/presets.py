@@ -14,6 +14,12 @@ FAMILIES = {
     "DEBQPSO": "debqpso",
     "QEA": "qea",
     "DE": "de",
+    "LSHADE": "lshade",
+    "GA": "ga",
+    "GWO": "gwo",
+    "WOA": "woa",
+    "Jaya": "jaya",
+    "TLBO": "tlbo",
     "ValveSearch": "valve_search.annealing",
 }
 """Each family's class, and the module that holds it."""
@@ -72,6 +78,12 @@ PRESETS = {
     "qea": Preset("QEA", _NETO, {}),
     "iqea": Preset("QEA", _NETO, {"rule": "diversity", "not_rate": 0.5}),
     "de": Preset("DE", "the papers' usual rival", {}),
+    "l-shade": Preset("LSHADE", "Tanabe and Fukunaga 2014", {}),
+    "ga": Preset("GA", "Deb and Agrawal 1995; Deb et al. 2002", {}),
+    "gwo": Preset("GWO", "Mirjalili et al. 2014", {}),
+    "woa": Preset("WOA", "Mirjalili and Lewis 2016", {}),
+    "jaya": Preset("Jaya", "Rao 2016", {}),
+    "tlbo": Preset("TLBO", "Rao et al. 2011", {}),
 }
 
 DEFAULT_SET = ("pso", "qpso", "valve-search")

@@ -8,7 +8,7 @@ from jax import Array
 
 from jaxdispatch.algorithms.parts.qbits import not_gate, observe, rotation_gate
 from jaxdispatch.algorithms.parts.schedules import progress_of
-from jaxdispatch.algorithms.parts.swarm import Family
+from jaxdispatch.algorithms.parts.swarm import Family, with_starts
 from jaxdispatch.constraints.evaluation import Best, evaluate
 from jaxdispatch.core.fast import choose
 from jaxdispatch.core.random import Stream
@@ -122,5 +122,9 @@ class QEA(Family):
         words, top = observe(angle, observe_key), 2.0**self.qbits - 1
         span = problem.upper - problem.lower
         outputs = problem.lower + words.astype(float) * (span / top)
+        if best is None and problem.starts is not None:
+            outputs = with_starts(problem, outputs)
+            shares = jnp.clip((outputs - problem.lower) / jnp.where(span > 0, span, 1), 0, 1)
+            words = jnp.round(shares * top).astype(jnp.uint32)
         new = evaluate(problem, outputs, repair_key, best, progress=progress)
         return Strings(words, new.fitness), new.best

@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.custom_batching import custom_vmap
 from jax.typing import ArrayLike
 
 from jaxdispatch.core.forms import by_form
@@ -32,6 +33,8 @@ _WRITTEN_OUT = 24
 _WINDOW = 16
 # Up to this many units, a GPU does a running sum in one kernel, with size² additions.
 _IN_ONE_KERNEL = 48
+# How many members of a shrinking population a CPU takes at a time.
+_BLOCK = 32
 
 
 def stored(values: T) -> T:
@@ -134,6 +137,57 @@ def least_of(x: Array) -> tuple[Array, Array]:
 
     # XLA would take that comparison for a softmax on a GPU, and search for its tiling for minutes.
     return least, by_form(cpu=by_comparing, gpu=lambda: lax.argmin(x, x.ndim - 1, np.int32))
+
+
+def ascending(x: Array) -> Array:
+    """The order that sorts a row, by each value's distance from the least, to float32's precision.
+
+    XLA sorts whole numbers much faster than floats, and floats above 0 sort like their bits.
+    """
+    above = (x - x[jnp.argmin(x)]).astype(jnp.float32)
+    keys = stored(lax.bitcast_convert_type(jnp.abs(above), jnp.int32))
+    places = lax.iota(jnp.int32, len(x))
+    if jax.dtypes.canonicalize_dtype(np.int64) != np.int64:
+        return lax.sort((keys, places), num_keys=1)[1]
+    both = lax.sort(keys.astype(jnp.int64) << 32 | places, is_stable=False)
+    return both.astype(jnp.int32)
+
+
+def in_blocks(
+    count: Array, most: int, work: Callable[[Array, T], tuple[T, Array]], value: T
+) -> tuple[T, Array]:
+    """`work(indices, value)` for at least the first `count` of `most` indices.
+
+    It gives a new value, and results with an index on their last axis. A GPU takes all at once.
+    """
+
+    def at_once() -> tuple[T, Array]:
+        return work(jnp.arange(most, dtype=jnp.int32), value)
+
+    def as_far_as_needed() -> tuple[T, Array]:
+        def block(at: Array, so_far: tuple[T, Array]) -> tuple[T, Array]:
+            new, results = once(at * _BLOCK + indices, so_far[0])
+            return new, lax.dynamic_update_slice_in_dim(so_far[1], results, at * _BLOCK, -1)
+
+        once, indices = jax.jit(work), np.arange(_BLOCK, dtype=np.int32)
+        kind = jax.eval_shape(once, indices, value)[1]
+        empty = jnp.zeros((*kind.shape[:-1], most + _BLOCK), kind.dtype)
+        blocks = _most_of_any_run((count.astype(np.int32) + _BLOCK - 1) // _BLOCK)
+        new, results = lax.fori_loop(np.int32(0), blocks, block, (value, empty))
+        return new, results[..., :most]
+
+    return by_form(cpu=at_once if most <= _BLOCK else as_far_as_needed, gpu=at_once)
+
+
+@custom_vmap
+def _most_of_any_run(count: Array) -> Array:
+    """One length for all runs of a batch, or each pass of a loop would copy all that it carries."""
+    return count
+
+
+@_most_of_any_run.def_vmap
+def _(size: int, mapped: list[bool], count: Array) -> tuple[Array, bool]:
+    return _most_of_any_run(count.max(axis=0) if mapped[0] else count), False
 
 
 def when(needed: Array, change: Callable[[T], T], value: T) -> T:

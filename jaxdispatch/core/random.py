@@ -6,7 +6,7 @@ block on each float64 where a block holds two draws of 32 bits.
 """
 
 import math
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -45,6 +45,11 @@ def stream(key: Array | Stream) -> Stream:
         return key
     words = jax.random.key_data(key)
     return Stream((words[-2], words[-1]))
+
+
+def as_key(source: Stream) -> Array:
+    """A JAX key in place of a stream, for a user's code."""
+    return fold_in(jnp.stack(source.key), jnp.uint32(source.label))
 
 
 def _threefry(key0: Words, key1: Words, x0: Words, x1: Words) -> tuple[Words, Words]:
@@ -140,12 +145,18 @@ def pick(source: Stream, shape: Shape, limit: Array | int) -> Array:
     return stored(below(draws, limit)).reshape(shape)
 
 
-def distinct(draws: list[Array], limit: int, taken: Array | None = None) -> list[Array]:
-    """Uniform draws as whole numbers below `limit` that differ from each other and from `taken`."""
+def distinct(
+    draws: list[Array], limit: int | list[Array], taken: Array | None = None
+) -> list[Array]:
+    """Uniform draws as whole numbers that differ from each other and from `taken`.
+
+    They lie below `limit`, or each below its own in an ascending list.
+    """
     ascending = [] if taken is None else [taken]
     picks = []
-    for draw in draws:
-        pick = below(draw, limit - len(ascending))
+    limits: list[Any] = limit if isinstance(limit, list) else [limit] * len(draws)
+    for draw, own in zip(draws, limits, strict=True):
+        pick = below(draw, own - len(ascending))
         for earlier in ascending:
             pick = pick + (pick >= earlier)
         picks.append(pick)
@@ -163,3 +174,11 @@ def exponential(words: Array) -> Array:
 def log_uniform(draw: Array, exponent: float) -> Array:
     """A uniform draw as a factor between 1 and e to the `exponent`, even on a log scale."""
     return stored(jnp.exp(exponent * draw.astype(jnp.float32)))
+
+
+def power(draws: Array, exponent: Array | float) -> Array:
+    """Draws above 0 to a power. Float32 is exact enough for a step's size, and is vectorised."""
+    scale = jnp.asarray(exponent, jnp.float32)
+    return in_one_row(lambda u: jnp.exp(scale * jnp.log(u.astype(jnp.float32))), draws).astype(
+        float
+    )

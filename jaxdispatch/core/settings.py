@@ -97,10 +97,10 @@ def changed(original: T, changes: dict[str, Any]) -> T:
     for name in changes:
         if name not in names:
             raise unknown(f"{type(original).__name__} parameter", name, names)
-    if dataclasses.is_dataclass(original) and not isinstance(original, type):
-        return dataclasses.replace(original, **changes)
     if hasattr(original, "_replace"):
         return original._replace(**changes)
+    if dataclasses.is_dataclass(original) and not isinstance(original, type):
+        return dataclasses.replace(original, **changes)
     duplicate = copy.copy(original)
     vars(duplicate).update(changes)
     return duplicate
@@ -108,10 +108,10 @@ def changed(original: T, changes: dict[str, Any]) -> T:
 
 def parameters(holder: Any) -> dict[str, Any]:
     """The fields of a dataclass or named tuple; the public data of any other object."""
-    if dataclasses.is_dataclass(holder):
-        return {field.name: getattr(holder, field.name) for field in dataclasses.fields(holder)}
     if hasattr(holder, "_asdict"):
         return holder._asdict()
+    if dataclasses.is_dataclass(holder):
+        return {field.name: getattr(holder, field.name) for field in dataclasses.fields(holder)}
     shared = {name: v for name, v in vars(type(holder)).items() if isinstance(v, int | float | str)}
     found = {**shared, **getattr(holder, "__dict__", {})}
     return {name: value for name, value in found.items() if not name.startswith("_")}

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 from jaxdispatch.model.errors import InputError, finite, unknown, whole
 
@@ -17,6 +17,32 @@ def parse_spec(kind: str, text: str, known: Iterable[str]) -> tuple[str, dict[st
     if name.lower() not in known:
         raise unknown(kind, name, known)
     return name.lower(), parse_assignments(rest.split(",") if rest else [])
+
+
+class Reference(NamedTuple):
+    """Something that is not built in: a name in a user's `file`, or else an evosax strategy."""
+
+    file: str | None
+    name: str
+    parameters: dict[str, Any]
+
+    @property
+    def label(self) -> str:
+        return f"{self.name}:{write_assignments(self.parameters, ',')}".rstrip(":")
+
+
+def parse_reference(text: str) -> Reference | None:
+    """What `text` refers to, unless it is a plain name.
+
+    >>> parse_reference("my/wolves.py:GWO:population=40")
+    Reference(file='my/wolves.py', name='GWO', parameters={'population': 40})
+    """
+    if text.strip().endswith(".py"):
+        raise InputError(f"say what to take from the file, as in {text.strip()}:MyAlgorithm")
+    found = re.fullmatch(r"(?i)(?:(.+\.py):|evosax\.)(\w+)(?::(.*))?", text.strip())
+    if found is None:
+        return None
+    return Reference(found[1], found[2], parse_assignments(found[3].split(",") if found[3] else []))
 
 
 def parse_assignments(texts: Iterable[str]) -> dict[str, Any]:

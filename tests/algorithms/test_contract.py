@@ -42,6 +42,9 @@ UNSTABLE = {
     "weight": 1e6,
     "hot": 1e9,
     "rotation": 0.9,
+    "a": 1e3,
+    "spiral": 50.0,
+    "mutations": 1e3,
 }
 STEPS = 4
 

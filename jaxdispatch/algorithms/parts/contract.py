@@ -1,10 +1,14 @@
 """What a study needs of an algorithm."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, Protocol, runtime_checkable
 
+import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
+from jaxdispatch.constraints.evaluation import Best
+from jaxdispatch.model.errors import InputError
 from jaxdispatch.model.problem import Problem
 
 State = Any
@@ -27,3 +31,19 @@ class Algorithm(Protocol):
 
         They see the problem as a box (`lower`, `upper`, `size`) and through `evaluate`.
         """
+
+
+def best_of(state: State) -> Best:
+    best = state.get("best") if isinstance(state, Mapping) else getattr(state, "best", None)
+    if not isinstance(best, Best):
+        raise InputError(
+            f"the state ({type(state).__name__}) needs a field `best`; in init and in step, "
+            "put jd.evaluate(...).best there"
+        )
+    return best
+
+
+def strongly_typed(leaf: ArrayLike) -> Array:
+    """A Python number in a user's state would change its type after the first step."""
+    leaf = jnp.asarray(leaf)
+    return leaf.astype(leaf.dtype) if getattr(leaf, "weak_type", False) else leaf

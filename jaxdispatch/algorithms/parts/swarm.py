@@ -11,10 +11,11 @@ from jax import Array
 from jaxdispatch.algorithms.parts.contract import Init, State, Step
 from jaxdispatch.algorithms.parts.schedules import progress_of, sine
 from jaxdispatch.constraints.evaluation import Best, Evaluated, evaluate, evaluations_each
-from jaxdispatch.core.fast import choose, clip, stored
+from jaxdispatch.core.fast import ascending, choose, clip, stored
 from jaxdispatch.core.forms import jit
 from jaxdispatch.core.random import Stream, stream, uniform
 from jaxdispatch.core.settings import parameters
+from jaxdispatch.model.errors import InputError
 from jaxdispatch.model.problem import Problem
 
 
@@ -23,6 +24,8 @@ class Family:
 
     population: int
     iterations: int
+    # Whether rounding could put its count a little past what `evaluations` foresees.
+    counts_in_floats = False
     init: Callable[..., State]
     step: Callable[..., State]
 
@@ -71,12 +74,44 @@ class Points(NamedTuple):
     fitness: Array
 
 
+class Generation(NamedTuple):
+    """The state of a family that keeps nothing but its members."""
+
+    members: Points
+    best: Best
+    iteration: Array
+
+
 def first_population(problem: Problem, size: int, key: Stream) -> Evaluated:
     """Uniform draws between each unit's least and greatest output, evaluated."""
     draw_key, repair_key = key.split(2)
     draws = uniform(draw_key, (size, problem.size))
     candidates = problem.lower + draws * (problem.upper - problem.lower)
-    return evaluate(problem, candidates, repair_key, progress=0.0)
+    return evaluate(problem, with_starts(problem, candidates), repair_key, progress=0.0)
+
+
+def with_starts(problem: Problem, candidates: Array) -> Array:
+    """A first population that begins with the study's given dispatches, if it has any."""
+    if problem.starts is None:
+        return candidates
+    if len(problem.starts) > len(candidates):
+        raise InputError(
+            f"{len(problem.starts)} dispatches to start from do not fit into a population of "
+            f"{len(candidates)}"
+        )
+    return jnp.concatenate([problem.starts, candidates[len(problem.starts) :]])
+
+
+def first_generation(problem: Problem, size: int, key: Stream) -> Generation:
+    first = first_population(problem, size, key)
+    return Generation(points(first), first.best, jnp.int32(0))
+
+
+def fittest(count: int, *groups: Points) -> Points:
+    """The best so many of all these points, in order. Of equals, the earlier comes first."""
+    position, fitness = (stored(jnp.concatenate(field)) for field in zip(*groups, strict=True))
+    order = ascending(fitness)[:count]
+    return Points(position[order], fitness[order])
 
 
 def points(evaluated: Evaluated) -> Points:
