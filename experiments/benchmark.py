@@ -16,6 +16,7 @@ PARTS = (
     "speed",
     "released",
     "presets",
+    "rivals",
     "scaling",
     "quality",
     "solver",

@@ -2,6 +2,10 @@
 
 from .algorithms.de import DE as DE
 from .algorithms.debqpso import DEBQPSO as DEBQPSO
+from .algorithms.ga import GA as GA
+from .algorithms.gwo import GWO as GWO
+from .algorithms.jaya import Jaya as Jaya
+from .algorithms.lshade import LSHADE as LSHADE
 from .algorithms.lxpso import LXPSO as LXPSO
 from .algorithms.parts.contract import Algorithm as Algorithm
 from .algorithms.presets import preset as preset
@@ -10,10 +14,13 @@ from .algorithms.qapso import QAPSO as QAPSO
 from .algorithms.qea import QEA as QEA
 from .algorithms.qpso import HQPSO as HQPSO
 from .algorithms.qpso import QPSO as QPSO
+from .algorithms.tlbo import TLBO as TLBO
 from .algorithms.valve_search.annealing import ValveSearch as ValveSearch
+from .algorithms.woa import WOA as WOA
 from .constraints.evaluation import Best as Best
 from .constraints.evaluation import evaluate as evaluate
 from .constraints.evaluation import with_constraints as with_constraints
+from .constraints.own import Handler as Handler
 from .core.precision import float64 as float64
 from .exact.claims import audit as audit
 from .exact.solve import Solution as Solution
@@ -22,6 +29,10 @@ from .model.audit import Audit as Audit
 from .model.errors import InputError as InputError
 from .model.errors import InputWarning as InputWarning
 from .model.problem import Problem as Problem
+from .outside.imported import Imported as Imported
+from .outside.optimizer import Optimizer as Optimizer
+from .outside.optimizer import Population as Population
+from .outside.serial import Objective as Objective
 from .readers.dispatch import read_dispatch as read_dispatch
 from .readers.export import export as export
 from .readers.load import load as load

@@ -14,16 +14,20 @@ import numpy as np
 
 from jaxdispatch.algorithms.earlier import as_saved
 from jaxdispatch.constraints.evaluation import with_constraints
+from jaxdispatch.constraints.own import Handler
 from jaxdispatch.core.precision import float64
+from jaxdispatch.core.specs import parse_reference
 from jaxdispatch.exact.solve import Solution, solve
-from jaxdispatch.model.errors import finite, unknown, whole
+from jaxdispatch.model.errors import finite, mention, unknown, whole
 from jaxdispatch.model.memory import require_room_for_results
 from jaxdispatch.model.problem import Problem, require_problem
+from jaxdispatch.outside.loading import from_file, takes_starts
+from jaxdispatch.readers.runs import as_dispatches
 from jaxdispatch.results.records import Setup
 from jaxdispatch.results.study import Study, assemble
 from jaxdispatch.running import devices
-from jaxdispatch.running.entrants import enter, named
-from jaxdispatch.running.identity import code_digest, describe
+from jaxdispatch.running.entrants import Entrant, enter, named
+from jaxdispatch.running.identity import describe, fingerprint
 from jaxdispatch.running.progress import progress_bars
 from jaxdispatch.running.waves import Plan, run_entrants
 from jaxdispatch.saving.folder import Attempt, Folder
@@ -41,7 +45,7 @@ def study(
     population: int | None = None,
     iterations: int | None = None,
     evaluations: int | None = None,
-    constraints: str = "slack",
+    constraints: str | Handler = "slack",
     sweep: Mapping[str, Iterable[float]] | None = None,
     polish: bool = False,
     precision: str = "float64",
@@ -50,14 +54,17 @@ def study(
     history: int = 200,
     out: Any = None,
     progress: bool | None = None,
+    start: Any = None,
 ) -> Study:
     """Run each algorithm `runs` times on a problem.
 
     Args:
-        algorithms: preset names, objects with `bind`, or a dict from labels to either.
+        algorithms: a list, or a dict from labels, of any of these: a preset's name, "mine.py:Name"
+            or "evosax.CMA_ES"; an `Optimizer` or another object with `bind`; an evosax strategy; a
+            function of (objective, seed); `Imported` runs.
         population, iterations: replace every algorithm's own.
         evaluations: the same budget a run for every algorithm, instead of `iterations`.
-        constraints: the handler, such as "scale" or "penalty:balance_weight=100".
+        constraints: the handler, such as "scale" or "penalty:balance_weight=100", or your own.
         sweep: values for "demand" and for coefficients; every combination is run.
         polish: finish each feasible run by gradient descent.
         precision: "float32" searches in single precision, for consumer GPUs.
@@ -65,6 +72,7 @@ def study(
         history: the most points kept of each run's convergence.
         out: a folder to save into. The same call resumes it.
         progress: show a progress bar; by default only in a terminal or a notebook.
+        start: dispatches, as a file or an array, with which first populations begin.
 
     >>> import jaxdispatch as jd
     >>> found = study(jd.load("sinha13"), ["qpso"], runs=5, iterations=50)
@@ -76,7 +84,7 @@ def study(
         raise unknown("precision", str(precision), PRECISIONS)
     runs, seed = whole("runs", runs, 1), whole("seed", seed, 0, 2**53)
     history, time_limit = whole("history", history, 2), finite("the time limit", time_limit, 0)
-    handled = with_constraints(problem, constraints)
+    handled, handler = _handled(problem, constraints, start)
     first_process = jax.process_index() == 0
     folder = Folder(out) if out is not None and first_process else None
     algorithms, unnamed = _as_saved(named(algorithms), folder)
@@ -87,29 +95,54 @@ def study(
         settings = {
             "runs": runs,
             "seed": seed,
-            "constraints": constraints,
-            "algorithms": [describe(e, constraints, unnamed.get(e.name, ())) for e in entrants],
+            "constraints": handler,
+            "algorithms": [describe(e, handler, unnamed.get(e.name, ())) for e in entrants],
             "polish": bool(polish),
             "precision": precision,
             "optimum": bool(optimum),
             "history": history,
         }
-        programs = [code_digest(e.algorithm, handled) for e in entrants if out is not None]
+        if handled.starts is not None:
+            settings["start"] = handled.starts.tolist()
+        programs = [fingerprint(e, handled) for e in entrants if out is not None]
     swept = entrants[0].axes.get("demand", ())
     problems = {demand: handled.with_demand(demand) for demand in swept}
     problems = problems or {float(problem.demand): handled}
     setup = Setup(_versions(), devices.describe_devices())
-    manifest = {"settings": settings, "programs": programs, **setup._asdict()}
+    warned = {"warnings": [_warnings(entrant, handled) for entrant in entrants]}
+    manifest = {"settings": settings, "programs": programs, **warned, **setup._asdict()}
 
     with ExitStack() as stack:
         if folder:
-            manifest = stack.enter_context(folder.claimed(problem, manifest))
+            manifest = stack.enter_context(folder.claimed(problem, manifest)) | warned
         names = [entrant.name for entrant in entrants]
         bars = stack.enter_context(progress_bars(names, progress if first_process else False))
         optima = cache(partial(_optima, problems if optimum else {}, time_limit, folder))
         plan = Plan(problems, runs, seed, history, precision == "float64", polish, folder, setup)
         outcomes = run_entrants(entrants, plan, bars, meanwhile=optima)
         return assemble(problem, manifest, outcomes, optima())
+
+
+def _handled(problem: Problem, constraints: str | Handler, start: Any) -> tuple[Problem, str]:
+    """The problem with its handler and its first dispatches, and the handler's name."""
+    if (
+        isinstance(constraints, str)
+        and (reference := parse_reference(constraints))
+        and reference.file
+    ):
+        handled, name = with_constraints(problem, from_file(reference)), reference.label
+    else:
+        handled = with_constraints(problem, constraints)
+        name = constraints if isinstance(constraints, str) else handled.handler.name
+    return handled._replace(starts=None if start is None else as_dispatches(start, problem)), name
+
+
+def _warnings(entrant: Entrant, problem: Problem) -> list[str]:
+    warnings = list(entrant.findings.warnings)
+    if problem.starts is not None and not takes_starts(entrant.algorithm):
+        warnings.append("it makes its own first population, without the given dispatches")
+        mention(f"{entrant.name}: {warnings[-1]}")
+    return warnings
 
 
 def _as_saved(

@@ -1,10 +1,12 @@
-"""A user's algorithm: the example in docs/algorithms.md, run as it is printed there."""
+"""A user's code: the examples in docs/your-algorithm.md, run as they are printed there."""
 
 import re
 from pathlib import Path
 
-MANUAL = (Path(__file__).parents[1] / "docs" / "algorithms.md").read_text(encoding="utf-8")
+MANUAL = (Path(__file__).parents[1] / "docs" / "your-algorithm.md").read_text(encoding="utf-8")
+EXAMPLES = re.findall(r"```python\n((?:import|from|def) .*?)```", MANUAL, re.DOTALL)
 
 _names = {"__name__": __name__}
-exec(re.search(r"## Your own.*?```python\n(.*?)```", MANUAL, re.DOTALL)[1], _names)
-RandomWalk = _names["RandomWalk"]
+exec("\n".join(EXAMPLES), _names)
+RandomWalk, State, Wolves = _names["RandomWalk"], _names["State"], _names["Wolves"]
+scipy_de, spread_evenly = _names["scipy_de"], _names["spread_evenly"]

@@ -20,8 +20,9 @@ MAY_IMPORT = {
     "algorithms": "constraints core",
     "results": "exact",
     "saving": "results exact",
-    "running": "algorithms constraints core results saving",
-    "studies": "algorithms running saving results constraints core exact",
+    "outside": "algorithms constraints core readers results",
+    "running": "outside algorithms constraints core results saving",
+    "studies": "outside readers algorithms running saving results constraints core exact",
     "reporting": "results saving readers",
 }
 

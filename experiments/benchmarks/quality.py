@@ -20,7 +20,7 @@ import jaxdispatch as jd
 from benchmarks.evosax_runs import compiled_runs, our_objective
 from benchmarks.measure import timed
 from benchmarks.serial_objective import serial_objective
-from jaxdispatch.running.devices import cores
+from jaxdispatch.running.devices import CPU_OPTIONS, cores
 
 SECONDS, RUNS, PILOT_RUNS, POPULATION = 4.0, 50, 5, 60
 HANDLERS = ("slack", "cheapest")
@@ -89,25 +89,27 @@ def serial(one_run: Callable, problem: jd.Problem, objective: Callable) -> Entry
     return entry
 
 
-def batched(study: Callable[[int, int], np.ndarray]) -> Entry:
+def batched(study: Callable[[int, int], tuple[float, np.ndarray]]) -> Entry:
     """Give a study of (seed, iterations) as many iterations as fit the time."""
     iterations = 30
-    study(PILOT_SEED, iterations)
-    for share in (0.1, 0.3, 1):
-        iterations = max(
-            int(iterations * share * SECONDS / timed(partial(study, PILOT_SEED, iterations))[0]), 1
-        )
-    return lambda seed, _: timed(partial(study, seed, iterations))
+    for share in (0.03, 0.2, 1):
+        iterations = max(int(iterations * share * SECONDS / study(PILOT_SEED, iterations)[0]), 1)
+    return lambda seed, _: study(seed, iterations)
 
 
-def ours(name: str, problem: jd.Problem, handler: str, seed: int, iterations: int) -> np.ndarray:
-    options = {
-        "constraints": handler,
-        "iterations": iterations,
-        "optimum": False,
-        "progress": False,
-    }
-    return jd.study(problem, name, runs=RUNS, seed=seed, **options)[0].dispatches
+def ours(
+    name: str, problem: jd.Problem, handler: str, seed: int, iterations: int
+) -> tuple[float, np.ndarray]:
+    options = {"constraints": handler, "optimum": False, "progress": False}
+    result = jd.study(problem, name, runs=RUNS, seed=seed, iterations=iterations, **options)[0]
+    return result.run_seconds, result.dispatches
+
+
+def evosax(family: type, problem: jd.Problem, handler: str) -> Entry:
+    """Tuned as our studies are."""
+    objective = our_objective(problem, handler)
+    runs = compiled_runs(family, problem, objective, POPULATION, RUNS, CPU_OPTIONS)
+    return batched(lambda seed, iterations: timed(partial(runs, seed, iterations)))
 
 
 def entries(problem: jd.Problem) -> Iterator[tuple[str, dict[str, Entry]]]:
@@ -120,11 +122,23 @@ def entries(problem: jd.Problem) -> Iterator[tuple[str, dict[str, Entry]]]:
         },
     )
     yield (
+        "jaxdispatch's rivals",
+        {
+            f"{name}, cheapest": batched(partial(ours, name, problem, "cheapest"))
+            for name in ("l-shade", "ga", "gwo", "woa", "jaya", "tlbo")
+        },
+    )
+    yield (
+        "CMA-ES, from evosax",
+        {
+            f"evosax.CMA_ES, {handler}": batched(partial(ours, "evosax.CMA_ES", problem, handler))
+            for handler in HANDLERS
+        },
+    )
+    yield (
         "evosax",
         {
-            f"{family.__name__}, {handler}": batched(
-                compiled_runs(family, problem, our_objective(problem, handler), POPULATION, RUNS)
-            )
+            f"{family.__name__}, {handler}": evosax(family, problem, handler)
             for family, handler in itertools.product((DifferentialEvolution, PSO), HANDLERS)
         },
     )

@@ -17,12 +17,12 @@ from jaxdispatch.cli.options import json_option, print_json, takes_system
 @click.option("--time-limit", type=float, default=10.0, metavar="S", help="For the claim's bound.")
 @json_option
 def audit(problem: Any, dispatch_file: str, as_json: bool, **options: Any) -> int:
-    """Check that a dispatch is feasible on SYSTEM, and recompute its cost."""
+    """Check that a dispatch, or each run of a table, is feasible, and recompute its cost."""
     from jaxdispatch.exact.claims import audit as audited
-    from jaxdispatch.readers.dispatch import read_dispatch
+    from jaxdispatch.readers.runs import read_dispatches
 
     encoding = click.get_current_context().params["encoding"]
-    checked = audited(problem, read_dispatch(dispatch_file, problem, encoding=encoding), **options)
+    checked = audited(problem, read_dispatches(dispatch_file, problem, encoding), **options)
     if as_json:
         print_json(checked.to_dict())
     else:

@@ -67,7 +67,7 @@ def _run(arguments: Sequence[str] | None) -> int:
     except click.ClickException as error:
         _say("error", error.format_message())
     except InputError as error:
-        _say("error", str(error))
+        click.echo(f"error: {error}", err=True)
     except MemoryError:
         _say("error", "out of memory; use fewer runs, a smaller population or less history")
     except click.Abort:

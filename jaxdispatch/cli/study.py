@@ -1,6 +1,9 @@
 """`jaxdispatch study`."""
 
+import os
 from contextlib import nullcontext
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import click
@@ -9,7 +12,7 @@ from jaxdispatch.algorithms.presets import DEFAULT_SET, PRESETS
 from jaxdispatch.cli.options import json_option, print_json, takes_system
 from jaxdispatch.cli.process import join_cluster, stdout_to_stderr
 from jaxdispatch.constraints.names import HANDLERS
-from jaxdispatch.core.specs import parse_assignments, parse_spec, parse_sweep
+from jaxdispatch.core.specs import parse_assignments, parse_reference, parse_spec, parse_sweep
 from jaxdispatch.model.errors import InputError
 
 COUNT = click.IntRange(min=1)
@@ -24,8 +27,19 @@ COUNT = click.IntRange(min=1)
     multiple=True,
     default=DEFAULT_SET,
     metavar="NAME",
-    help="Repeatable. Parameters may follow, as in pso:inertia=0.9..0.4,social=2.",
+    help="Repeatable: a preset, mine.py:Name or evosax.CMA_ES. Parameters may follow, as in "
+    "pso:inertia=0.9..0.4,social=2.",
 )
+@click.option(
+    "--import",
+    "imports",
+    multiple=True,
+    metavar="NAME=FILE",
+    help="Runs made elsewhere: a table of dispatches, a row a run. Repeatable.",
+)
+@click.option("--import-tolerance", type=float, default=0.01, metavar="MW", help="For their audit.")
+@click.option("--import-evaluations", type=COUNT, metavar="N", help="What each of them spent.")
+@click.option("--start", metavar="FILE", help="Dispatches to put into each first population.")
 @click.option("--runs", type=COUNT, default=50, metavar="N", help="Runs of each algorithm.")
 @click.option("--seed", type=click.IntRange(0, 2**53), default=0, metavar="N")
 @click.option("--population", type=COUNT, metavar="N", help="Instead of each algorithm's own.")
@@ -33,7 +47,12 @@ COUNT = click.IntRange(min=1)
     "--iterations", type=click.IntRange(min=0), metavar="N", help="Instead of each one's own."
 )
 @click.option("--evaluations", type=COUNT, metavar="N", help="The same budget a run for all.")
-@click.option("--constraints", default="slack", metavar="NAME", help=f"{', '.join(HANDLERS)}.")
+@click.option(
+    "--constraints",
+    default="slack",
+    metavar="NAME",
+    help=f"{', '.join(HANDLERS)}, or mine.py:name.",
+)
 @click.option(
     "--set",
     "assignments",
@@ -71,6 +90,9 @@ COUNT = click.IntRange(min=1)
 def study(
     problem: Any,
     algorithms: tuple[str, ...],
+    imports: tuple[str, ...],
+    import_tolerance: float,
+    import_evaluations: int | None,
     assignments: tuple[str, ...],
     sweep: tuple[str, ...],
     distributed: bool,
@@ -78,10 +100,18 @@ def study(
     **options: Any,
 ) -> int:
     """Run optimizers many times on SYSTEM, a bundled name or a file."""
+    from jaxdispatch.readers.runs import as_dispatches
+
     # Everything that can be refused without JAX, which takes a second or two to import.
     for name in algorithms:
-        parse_spec("algorithm", name, PRESETS)
-    parse_spec("constraint handler", options["constraints"], HANDLERS)
+        if not parse_reference(name):
+            parse_spec("algorithm", name, PRESETS)
+    if not parse_reference(options["constraints"]):
+        parse_spec("constraint handler", options["constraints"], HANDLERS)
+    encoding = click.get_current_context().params["encoding"]
+    runs = [_read_import(text, problem, encoding) for text in imports]
+    if options["start"] is not None:
+        options["start"] = as_dispatches(options["start"], problem, encoding)
     changes, axes = parse_assignments(assignments), parse_sweep(sweep)
     for end in (min, max) if "demand" in axes else ():
         problem.with_demand(end(axes["demand"]))
@@ -92,17 +122,34 @@ def study(
     joins = distributed or any(value is not None for value in cluster)
     with stdout_to_stderr() if joins else nullcontext():
         prints = join_cluster(*cluster) if joins else True
+        from jaxdispatch.outside.imported import Imported
         from jaxdispatch.running.cache import use_cache
         from jaxdispatch.running.entrants import named, with_changes
         from jaxdispatch.studies import study as run
 
         use_cache()
-        found = run(problem, with_changes(named(algorithms), changes), sweep=axes, **options)
+        imported = partial(Imported, tolerance=import_tolerance, evaluations=import_evaluations)
+        entered = with_changes(named(algorithms), changes)
+        entered = named(entered, [(name, imported(dispatches)) for name, dispatches in runs])
+        found = run(problem, entered, sweep=axes, **options)
     if prints and as_json:
         print_json(found.to_dict())
     elif prints:
         _show(found)
     return 0 if any(result.feasible.any() for result in found) else 1
+
+
+def _read_import(text: str, problem: Any, encoding: str | None) -> tuple[str, Any]:
+    """NAME=FILE, or a file alone, which gives its own name."""
+    from jaxdispatch.readers.runs import as_dispatches
+
+    cuts = [at for at, char in enumerate(text) if char == "="]
+    # Either may hold an equals sign itself, as in "PSO (w=0.7)=runs.csv".
+    cut = next(
+        (at for at in [-1, *cuts] if os.path.isfile(text[at + 1 :].strip())), max(cuts, default=-1)
+    )
+    name, file = text[: max(cut, 0)].strip(), text[cut + 1 :].strip()
+    return name or Path(file).stem, as_dispatches(file, problem, encoding)
 
 
 def _show(found: Any) -> None:

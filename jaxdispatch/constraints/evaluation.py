@@ -3,13 +3,18 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxdispatch.constraints.names import make_handler
-from jaxdispatch.constraints.pricing import Handled, Handler
+from jaxdispatch.constraints.own import Handler, Own
+from jaxdispatch.constraints.pricing import Handled, Method
 from jaxdispatch.constraints.slack import Slack
 from jaxdispatch.core.fast import choose, stored
+from jaxdispatch.core.forms import jit
+from jaxdispatch.core.precision import float64
 from jaxdispatch.core.random import Stream, stream
 from jaxdispatch.model.errors import InputError
 from jaxdispatch.model.problem import Problem
@@ -47,13 +52,41 @@ def evaluate(
     Lower fitness is better; a feasible candidate's fitness is its cost. Pass the last `best`, or
     none in `init`, and keep the new one in the state's field `best`. `progress`, from 0 to 1 over
     the run, tightens the `reposition` handler.
+
+    Given NumPy candidates, it works in float64 and returns NumPy arrays; `key` may then be a seed.
     """
-    if jnp.ndim(candidates) != 2 or jnp.shape(candidates)[1] != problem.size:
+    if np.ndim(candidates) != 2 or np.shape(candidates)[1] != problem.size:
         raise InputError(
-            f"candidates must have shape (count, {problem.size}), not {jnp.shape(candidates)}"
+            f"candidates must have shape (count, {problem.size}), not {np.shape(candidates)}"
         )
+    if _is_numpy_code(problem, candidates, key, best):
+        with float64(), jax.ensure_compile_time_eval():
+            key = jax.random.key(key) if isinstance(key, int | np.integer) else key
+            return jax.device_get(
+                _compiled(problem, jnp.asarray(candidates, float), key, best, progress)
+            )
+    return _evaluate(problem, candidates, key, best, progress)
+
+
+def _is_numpy_code(problem: Problem, candidates: object, *rest: object) -> bool:
+    traced = (
+        isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((problem, candidates, rest))
+    )
+    return not isinstance(candidates, Array) and not any(traced)
+
+
+def _evaluate(
+    problem: Problem,
+    candidates: Array,
+    key: Array | Stream,
+    best: Best | None,
+    progress: Array | float,
+) -> Evaluated:
     handled = _handle(problem, candidates, key, progress)
     return record(handled, best, evaluations_each(problem) * len(candidates))
+
+
+_compiled = jit(_evaluate)
 
 
 def evaluate_together(
@@ -79,7 +112,7 @@ def evaluate_together(
 def _handle(
     problem: Problem, candidates: Array, key: Array | Stream, progress: Array | float
 ) -> Handled:
-    handler: Handler = Slack() if problem.handler is None else problem.handler
+    handler: Method = Slack() if problem.handler is None else problem.handler
     return handler(
         problem.for_search(),
         jnp.asarray(candidates, dtype=float),
@@ -88,9 +121,11 @@ def _handle(
     )
 
 
-def with_constraints(problem: Problem, constraints: str) -> Problem:
+def with_constraints(problem: Problem, constraints: str | Handler) -> Problem:
     """The problem with a handler chosen, for calling `bind` by hand. `study` does this itself."""
-    return problem._replace(handler=make_handler(constraints))
+    return problem._replace(
+        handler=Own(constraints) if callable(constraints) else make_handler(constraints)
+    )
 
 
 def record(handled: Handled, best: Best | None, evaluations: Array | int) -> Evaluated:

@@ -18,7 +18,7 @@ HANDLERS = {
 def make_handler(spec: str) -> Any:
     """The handler for a name with optional parameters, such as `penalty:balance_weight=100`."""
     if not isinstance(spec, str):
-        raise InputError(f"constraints must be a name such as 'slack', not {spec!r}")
+        raise InputError(f"constraints must be a name such as 'slack' or a function, not {spec!r}")
     name, parameters = parse_spec("constraint handler", spec, HANDLERS)
     from jaxdispatch.core.settings import changed
 

@@ -1,12 +1,13 @@
 """The compiled cost, and the fitness that ranks candidates."""
 
 import math
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import jax.numpy as jnp
 from jax import Array
 
 from jaxdispatch.core.fast import abs_sin_pi, stored
+from jaxdispatch.core.random import Stream
 from jaxdispatch.model.problem import FEASIBLE_MW, Problem
 
 
@@ -19,14 +20,12 @@ class Handled(NamedTuple):
     violation: Array
 
 
-class Handler(Protocol):
-    """A way to deal with the constraints. It is compiled into `evaluate`, so it must be pure.
-
-    One that prices a candidate more than once says how often, by `evaluations(problem)`.
-    """
+class Method(Protocol):
+    """A handler as `evaluate` calls it. One that prices a candidate more than once says how often,
+    by `evaluations(problem)`."""
 
     def __call__(
-        self, problem: Problem, candidates: Array, key: Any, progress: Array, /
+        self, problem: Problem, candidates: Array, key: Stream, progress: Array, /
     ) -> Handled:
         """Repair or penalise `candidates` (count, size). `progress` goes from 0 to 1 in a run."""
 

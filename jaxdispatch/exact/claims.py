@@ -1,11 +1,12 @@
 """The audit of a dispatch, and of the cost that is claimed for it."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from jaxdispatch.exact.solve import solve
-from jaxdispatch.model.audit import PRINTED_MW, Audit, Claim, check_dispatch
+from jaxdispatch.model.audit import PRINTED_MW, Audit, Audits, Claim, check_dispatch
 from jaxdispatch.model.errors import finite
 from jaxdispatch.model.parts import Array
 from jaxdispatch.model.problem import Problem, require_problem
@@ -21,11 +22,14 @@ def audit(
     claimed_cost: float | None = None,
     tolerance: float = PRINTED_MW,
     time_limit: float = 10.0,
-) -> Audit:
+) -> Any:
     """Recompute a dispatch's cost and loss, and list what it breaks by over `tolerance` MW.
 
     A `claimed_cost` matches if it is within half a cent, plus the cost of `tolerance` MW on the
     steepest unit. It is also compared with the bound that `solve` proves within `time_limit`.
+
+    This gives an `Audit`. A table with a row for each run gives a tuple of them, which has `passed`
+    and `to_dict()` too; a claim is then about its cheapest feasible run.
 
     >>> import jaxdispatch as jd
     >>> checked = audit(jd.load("gaing6"), [500, 170, 220, 150, 150, 85])
@@ -33,16 +37,33 @@ def audit(
     [('balance', None), ('zone', '3')]
     """
     require_problem(problem)
-    checked = check_dispatch(problem, dispatch, finite("the tolerance", tolerance, 0))
-    if claimed_cost is None:
-        return checked
+    tolerance = finite("the tolerance", tolerance, 0)
+    is_table = _is_table(dispatch)
+    rows = np.asarray(dispatch) if is_table else [dispatch]
+    audits = [check_dispatch(problem, row, tolerance) for row in rows]
+    if claimed_cost is not None:
+        best = min(range(len(rows)), key=lambda at: (not audits[at].feasible, audits[at].cost))
+        audits[best] = _with_claim(problem, rows[best], audits[best], claimed_cost, time_limit)
+    return Audits(audits) if is_table else audits[0]
+
+
+def _is_table(dispatch: Array) -> bool:
+    try:
+        return np.ndim(dispatch) == 2 and len(dispatch) > 0
+    except ValueError:  # ragged
+        return False
+
+
+def _with_claim(
+    problem: Problem, dispatch: Array, checked: Audit, claimed_cost: float, time_limit: float
+) -> Audit:
     claimed = finite("the claimed cost", claimed_cost)
     curves, p = problem.curves, np.asarray(dispatch, dtype=float)
     slopes = np.abs(curves.cost_linear + 2 * curves.cost_quad * p)
     if curves.valve_e is not None:
         slopes = slopes + np.abs(curves.valve_e * curves.valve_f)
     in_use = (curves.prices_from <= p) & (p <= curves.prices_to)
-    allowance = PRINTED_COST + tolerance * float(slopes[in_use].max())
+    allowance = PRINTED_COST + checked.tolerance * float(slopes[in_use].max())
     bound = solve(problem, time_limit=time_limit).lower_bound
     below = bound is None or claimed < bound - PRINTED_COST
     claim = Claim(claimed, abs(claimed - checked.cost) <= allowance, allowance, bound, below)

@@ -74,6 +74,10 @@ class Audit:
             f"residual  {self.residual:+z.4f} MW (output - loss - demand)",
             *(f"  {violation}" for violation in self.violations),
         ]
+        return "\n".join(lines + self.verdict_on_claim())
+
+    def verdict_on_claim(self) -> list[str]:
+        lines = []
         if claim := self.claim:
             verdict = "matches" if claim.matches else "DOES NOT match"
             lines.append(
@@ -86,6 +90,37 @@ class Audit:
                 lines.append(f"It is {side} the proven lower bound of {claim.lower_bound:.4f} $/h.")
             elif claim.below_bound:
                 lines.append("No dispatch is feasible at this demand, at any cost.")
+        return lines
+
+
+class Audits(tuple[Audit, ...]):
+    """The audit of each run in a table."""
+
+    @property
+    def passed(self) -> bool:
+        return all(audit.passed for audit in self)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The audits as `jaxdispatch audit --json` prints them."""
+        feasible = all(audit.feasible for audit in self)
+        return {
+            "runs": [audit.to_dict() for audit in self],
+            "feasible": feasible,
+            "passed": self.passed,
+        }
+
+    def __str__(self) -> str:
+        feasible = sum(audit.feasible for audit in self)
+        lines = [
+            f"{feasible} of {len(self)} runs are feasible (tolerance {self[0].tolerance:g} MW)"
+        ]
+        for number, audit in enumerate(self, 1):
+            verdict = "feasible" if audit.feasible else "INFEASIBLE"
+            lines.append(
+                f"run {number}: {audit.cost:.4f} $/h, residual {audit.residual:+z.4f} MW, {verdict}"
+            )
+            lines += [f"  {violation}" for violation in audit.violations]
+            lines += audit.verdict_on_claim()
         return "\n".join(lines)
 
 
@@ -110,9 +145,11 @@ def check_dispatch(problem: Problem, dispatch: Array, tolerance: float) -> Audit
     return Audit(not violations, cost, loss, residual, tuple(violations), tolerance)
 
 
-def is_feasible(problem: Problem, dispatches: np.ndarray) -> np.ndarray:
-    """Whether each dispatch (..., units) meets every constraint to FEASIBLE_MW."""
-    met = [(sizes <= FEASIBLE_MW).all(axis=-1) for _, sizes in _misses(problem, dispatches)]
+def is_feasible(
+    problem: Problem, dispatches: np.ndarray, tolerance: float = FEASIBLE_MW
+) -> np.ndarray:
+    """Whether each dispatch (..., units) meets every constraint to within so many MW."""
+    met = [(sizes <= tolerance).all(axis=-1) for _, sizes in _misses(problem, dispatches)]
     return np.all(met, axis=0)
 
 

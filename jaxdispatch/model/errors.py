@@ -16,6 +16,13 @@ class InputError(ValueError):
         return printable(super().__str__())
 
 
+class CodeError(InputError):
+    """An error in a user's algorithm or handler. Its arguments are the lines of its message."""
+
+    def __str__(self) -> str:
+        return "\n".join(map(printable, self.args))
+
+
 class InputWarning(UserWarning):
     """Input that was used, but in a way that its author should know about."""
 

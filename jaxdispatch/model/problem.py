@@ -57,6 +57,8 @@ class Problem(NamedTuple):
     text: dict[Labels, None]
     # The constraint handler that `evaluate` applies; None is the default one.
     handler: Any = None
+    # Dispatches (count, units) with which a first population begins.
+    starts: Array | None = None
 
     @property
     def labels(self) -> Labels:

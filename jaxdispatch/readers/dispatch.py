@@ -20,11 +20,14 @@ _NUMBERED = re.compile(r"(?i)\W*(?:p_?g?|g|gen|generator|unit)?[\W_]*(\d{1,9})\W
 
 def read_dispatch(path: PathLike, problem: Problem, *, encoding: str | None = None) -> np.ndarray:
     """The outputs in a dispatch file, in MW and in the order of `problem.units`."""
-    grid = read_grid(path, encoding)
+    return dispatch_in(read_grid(path, encoding), problem)
+
+
+def dispatch_in(grid: Grid, problem: Problem) -> np.ndarray:
     names = {name.casefold(): name for name in problem.units} | {n: n for n in problem.units}
     rows: list[Row] = []
     skipped: list[Row] = []
-    for row in map(_without_brackets, grid.rows):
+    for row in map(without_brackets, grid.rows):
         texts = [text for text in row.cells if text]
         named = bool(texts) and unit_name(texts[0]).casefold() in names
         numbers = sum(is_number(text) or text.lower() in ("nan", "inf") for text in texts)
@@ -46,7 +49,7 @@ def read_dispatch(path: PathLike, problem: Problem, *, encoding: str | None = No
         values = _bare_list(grid, rows, problem)  # the units across, their outputs below
         return values[[titles.index(name) for name in problem.units]]
     pairs = _pairs(grid, header if is_header else Row(0, []), rows)
-    matched = [_unit(label, names, problem) for label, _, _ in pairs]
+    matched = [unit_labelled(label, names, problem) for label, _, _ in pairs]
     if pairs and not is_header and _is_bare(rows, matched, problem):
         pairs = []
     if not pairs and len(rows) > 1 and any(field_of(title) == "unit" for title in titles):
@@ -73,7 +76,7 @@ def read_dispatch(path: PathLike, problem: Problem, *, encoding: str | None = No
     return np.array([outputs[name] for name in problem.units])
 
 
-def _without_brackets(row: Row) -> Row:
+def without_brackets(row: Row) -> Row:
     """Drop the brackets of a printed list, and rejoin a name and its unit of measure."""
     cells = [text for text in row.cells if text.upper() not in ("=", "MW", "(MW)") or not row.line]
     if row.line and re.fullmatch(r"\s*\[.*\]\s*", row.line):
@@ -111,7 +114,7 @@ def _pairs(grid: Grid, header: Row, rows: list[Row]) -> list[tuple[str, Row, int
     return pairs
 
 
-def _unit(label: str, names: dict[str, str], problem: Problem) -> str | None:
+def unit_labelled(label: str, names: dict[str, str], problem: Problem) -> str | None:
     """The unit that a label names: by its name, or as P3 for the unit named 3 or the third."""
     label = unit_name(label)
     if name := names.get(label, names.get(label.casefold())):

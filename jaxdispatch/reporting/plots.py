@@ -30,7 +30,7 @@ def plot_convergence(
     figure, ax = new_axes(ax)
     reference, meaning = _reference(results)
     lines = []
-    for index, result in enumerate(results):
+    for index, result in _with_a_budget(results):
         gaps = np.where(
             result.history_feasible, np.maximum(result.history - reference, SMALLEST_GAP), np.inf
         )
@@ -42,7 +42,7 @@ def plot_convergence(
         )
         lines += ax.plot(result.history_evaluations, median, **_markable(look, median))
     if not any(np.isfinite(line.get_ydata()).any() for line in lines):
-        ax.set(xlim=(1, max(result.evaluations for result in results) + 1), ylim=(SMALLEST_GAP, 1))
+        ax.set(xlim=(1, max(result.evaluations for result in results) + 2), ylim=(SMALLEST_GAP, 1))
     ax.set(
         xscale="log",
         yscale="log",
@@ -51,7 +51,7 @@ def plot_convergence(
     )
     polished = ", before polish" if results[0].polished else ""
     ax.set_title(_title(study, results) + f": median and quartiles{polished}", fontsize=10)
-    legend(ax, lines, [_label(result) for result in results])
+    legend(ax, lines, [_label(result) for _, result in _with_a_budget(results)])
     return figure
 
 
@@ -104,15 +104,16 @@ def plot_success(
     figure, ax = new_axes(ax)
     goal = default_target(results)[0] if target is None else target
     lines = []
-    for index, result in enumerate(results):
+    for index, result in _with_a_budget(results):
         budgets = np.unique([*result.history_evaluations, result.evaluations])
         share = (result.evaluations_to(goal)[:, None] <= budgets).mean(axis=0)
         lines += ax.plot(budgets, share, drawstyle="steps-post", **_markable(series(index), share))
-    ax.set(xscale="log", ylim=(-0.03, 1.03), xlabel="evaluations", ylabel="runs at the target")
+    ax.set(xscale="log" if lines else "linear", ylim=(-0.03, 1.03))
+    ax.set(xlabel="evaluations", ylabel="runs at the target")
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     aim = f": target {goal:.2f} $/h" if np.isfinite(goal) else ": no feasible run"
     ax.set_title(_title(study, results) + literal(aim), fontsize=10)
-    legend(ax, lines, [_label(result) for result in results])
+    legend(ax, lines, [_label(result) for _, result in _with_a_budget(results)])
     return figure
 
 
@@ -171,6 +172,11 @@ def _box(ax: Axes, at: int, stats: dict[str, float]) -> None:
         color="black",
         linewidth=0.9,
     )
+
+
+def _with_a_budget(results: list[Result]) -> list[tuple[int, Result]]:
+    """Imported runs whose budget is not known have no place on an axis of evaluations."""
+    return [(index, result) for index, result in enumerate(results) if result.evaluations]
 
 
 def _markable(look: dict, values: np.ndarray) -> dict:

@@ -65,7 +65,7 @@ def legend(ax: Axes, handles: list[Any], labels: list[str]) -> None:
         text.set_text(literal(label))
     if isinstance(ax.figure, Plot):
         width, height = ax.figure.get_size_inches()
-        longest = max(len(literal(label)) for label in labels)
+        longest = max(len(literal(label)) for label in ["", *labels])
         ax.figure.set_size_inches(
             width + 0.07 * max(longest - 14, 0), max(height, 0.2 * len(labels) + 0.8)
         )

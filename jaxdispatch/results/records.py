@@ -55,6 +55,7 @@ class Outcome(NamedTuple):
     compile_seconds: float = 0.0
     run_seconds: float = 0.0
     ran_with_others: bool = False
+    notes: Sequence[str] = ()
     made_with: Sequence[Setup] = ()
 
 

@@ -11,6 +11,9 @@ from jaxdispatch.exact.solve import Solution
 REACHED = 0.01
 """A run within this many $/h of the optimum has reached it."""
 
+IMPORTED = "imported"
+"""The `constraints` of runs that were made elsewhere."""
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result:
@@ -20,7 +23,9 @@ class Result:
     cost here but enters no statistic. `history` (runs, marks) is the best fitness after
     `history_evaluations` evaluations, and is a cost wherever `history_feasible` holds. `point`
     holds the swept values, and `optimum` what `solve` found at this demand. If `time_is_shared`,
-    the runs were batched with other results', and the times are an equal share.
+    the runs were batched with other results', and the times are an equal share. `notes` has
+    what a reader must know, such as a warning about a user's code. Imported runs whose budget is
+    not known have 0 `evaluations`.
     """
 
     algorithm: str
@@ -40,6 +45,7 @@ class Result:
     polished: bool
     optimum: Solution | None = field(repr=False)
     time_is_shared: bool = False
+    notes: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def feasible_costs(self) -> np.ndarray:
@@ -76,7 +82,11 @@ class Result:
         """The result as `jaxdispatch study --json` prints it."""
         shown = {name: v for name, v in vars(self).items() if not name.startswith("history")}
         plain = {name: v.tolist() if isinstance(v, np.ndarray) else v for name, v in shown.items()}
-        return {**plain, "optimum": None if self.optimum is None else self.optimum.to_dict()}
+        return {
+            **plain,
+            "notes": list(self.notes),
+            "optimum": None if self.optimum is None else self.optimum.to_dict(),
+        }
 
 
 def point_suffix(point: dict[str, float]) -> str:
@@ -95,3 +105,7 @@ def by_demand(results: Sequence[Result]) -> dict[float, list[Result]]:
     for result in results:
         groups.setdefault(result.demand, []).append(result)
     return groups
+
+
+def as_warning(name: str, text: str) -> str:
+    return f"WARNING about {name}: {text}."

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxdispatch.results.result import REACHED, Result, by_demand
+from jaxdispatch.results.result import IMPORTED, REACHED, Result, by_demand
 from jaxdispatch.results.summary import COST, budget_note
 from jaxdispatch.results.table import Table
 
@@ -56,7 +56,7 @@ def intervals(results: Sequence[Result], target: float | None, confidence: float
             spent = float(np.minimum(needed, result.evaluations).sum())
             effort = (
                 [float(np.median(needed[np.isfinite(needed)])), spent / hits]
-                if hits
+                if hits and result.constraints != IMPORTED
                 else [None] * 2
             )
             rows.append(
@@ -103,6 +103,7 @@ def compare(results: Sequence[Result], alpha: float) -> Table:
         f"second, ties counting half. A winner is named where the corrected p is below {alpha:g}.",
         f"{TIES} Samples that are all one value get p = 1.",
         *budget_note(results),
+        *dict.fromkeys(note for result in results for note in result.notes),
     ]
     if len(pairs) < possible:
         notes.append(

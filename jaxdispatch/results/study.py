@@ -9,7 +9,7 @@ from jaxdispatch.model.errors import finite, unknown
 from jaxdispatch.model.problem import Problem
 from jaxdispatch.results import statistics
 from jaxdispatch.results.records import Outcome, Setup, joined
-from jaxdispatch.results.result import Result, point_suffix
+from jaxdispatch.results.result import IMPORTED, Result, as_warning, point_suffix
 from jaxdispatch.results.summary import summary_table
 from jaxdispatch.results.table import Table
 
@@ -96,12 +96,15 @@ def assemble(
     results: list[Result] = []
     setups: list[Setup] = []
     unfinished = []
-    for entry, outcome in zip(settings["algorithms"], outcomes, strict=True):
+    warned = manifest.get("warnings") or [[]] * len(outcomes)
+    for entry, outcome, warnings in zip(settings["algorithms"], outcomes, warned, strict=True):
         ended = 0 if outcome is None else int(outcome.done.sum())
-        wanted = settings["runs"] * len(entry["points"])
+        wanted = entry.get("runs", settings["runs"]) * len(entry["points"])
         if ended < wanted:
             unfinished.append(f"{entry['name']} has {ended} of {wanted} runs")
         if outcome is not None:
+            notes = [*(as_warning(entry["name"], text) for text in warnings), *outcome.notes]
+            outcome = outcome._replace(notes=notes)
             results += _results(entry, outcome, float(problem.demand), settings["polish"], optima)
             setups += outcome.made_with or [begun_with]
     return Study(problem, tuple(results), settings, *joined(setups), tuple(unfinished))
@@ -136,7 +139,8 @@ def _results(
                 point=point,
                 parameters=entry["parameters"] | {a: v for a, v in point.items() if a != "demand"},
                 constraints=entry["constraints"],
-                polished=polished,
+                polished=polished and entry["constraints"] != IMPORTED,
                 optimum=optima.get(demand),
                 time_is_shared=len(points) > 1 or bool(outcome.ran_with_others),
+                notes=tuple(outcome.notes),
             )

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxdispatch.model.problem import Problem
-from jaxdispatch.results.result import REACHED, Result
+from jaxdispatch.results.result import IMPORTED, REACHED, Result
 from jaxdispatch.results.table import Table
 
 COST = "z.4f"
@@ -40,7 +40,12 @@ def summary_table(problem: Problem, results: Sequence[Result], settings: dict[st
                 gap,
                 None if reference is None else float(result.reached(reference + REACHED).mean()),
             ]
-        rows.append([*row, result.evaluations, result.run_seconds, result.compile_seconds])
+        times = (
+            [None] * 2
+            if result.constraints == IMPORTED
+            else [result.run_seconds, result.compile_seconds]
+        )
+        rows.append([*row, result.evaluations or None, *times])
     demands = ", ".join(dict.fromkeys(f"{result.demand:g}" for result in results))
     title = (
         f"{problem.name}: {problem.size} units at {demands} MW; {settings['runs']} runs, "
@@ -50,19 +55,26 @@ def summary_table(problem: Problem, results: Sequence[Result], settings: dict[st
 
 
 def _notes(problem: Problem, results: Sequence[Result], settings: dict[str, Any]) -> list[str]:
-    notes = list(dict.fromkeys(filter(None, map(_optimum_note, results))))
+    notes = list(dict.fromkeys(note for result in results for note in result.notes))
+    notes += dict.fromkeys(filter(None, map(_optimum_note, results)))
     if any(result.reference is not None for result in results):
         notes.append(f"A run counts as reaching it when it ends feasible within {REACHED} $/h.")
     if not all(result.feasible.all() for result in results):
         notes.append("Infeasible runs are left out of best, mean, worst, std and gap.")
     notes += budget_note(results)
-    own = {r.algorithm: r.constraints for r in results if r.constraints != settings["constraints"]}
+    own = {
+        r.algorithm: r.constraints
+        for r in results
+        if r.constraints not in (settings["constraints"], IMPORTED)
+    }
     if own:
         listed = ", ".join(f"{name} ({handler})" for name, handler in own.items())
         notes.append(f"With a handler of their own: {listed}.")
     if shared := [result.algorithm for result in results if result.time_is_shared]:
         which = "" if len(shared) == len(results) else f" ({_some(shared)})"
         notes.append(f"Rows that ran in the same batches share their time equally{which}.")
+    if "start" in settings:
+        notes.append(f"First populations began with {len(settings['start'])} given dispatch(es).")
     if settings["polish"]:
         notes.append(
             "Feasible runs were polished by gradient descent; its evaluations are counted."
@@ -79,7 +91,8 @@ def _some(names: list[str]) -> str:
 
 
 def budget_note(results: Sequence[Result]) -> list[str]:
-    least, most = (f(result.evaluations for result in results) for f in (min, max))
+    known = [result.evaluations for result in results if result.evaluations]
+    least, most = min(known, default=0), max(known, default=0)
     if most <= 1.01 * least:
         return []
     return [f"Budgets are unequal, {least} to {most} evaluations; --evaluations N levels them."]

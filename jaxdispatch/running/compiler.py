@@ -21,8 +21,8 @@ from jax.experimental import serialize_executable
 from jax.stages import Compiled, Lowered
 
 from jaxdispatch.core.precision import float64
+from jaxdispatch.outside.fingerprint import captured_bytes
 from jaxdispatch.running import cache, devices
-from jaxdispatch.running.identity import captured_bytes
 
 T = TypeVar("T")
 
@@ -76,17 +76,6 @@ class Compiler(contextlib.AbstractContextManager["Compiler"]):
     def __exit__(self, *_: object) -> None:
         self._pool.shutdown(cancel_futures=True)
 
-    def remembered(self, recipe: str | None, work: Callable[[], T]) -> T:
-        """What tracing would tell, such as the shapes of a state."""
-        if recipe is None:
-            return work()
-        key = _key("facts", recipe)
-        if key not in _in_memory and (data := cache.load(key)):
-            _keep(key, pickle.loads(data))
-        elif key not in _in_memory:
-            cache.save(key, pickle.dumps(_keep(key, work())))
-        return _keep(key, _in_memory[key])
-
     def request(self, request: Request) -> Pending:
         began = time.perf_counter()
         options = devices.compile_options(once=request.once, ours=request.recipe is not None)
@@ -132,6 +121,18 @@ class Compiler(contextlib.AbstractContextManager["Compiler"]):
                 cache.save(key, pickle.dumps(serialize_executable.serialize(compiled)))
         self._seconds.setdefault(key, []).append(time.perf_counter() - began)
         return compiled
+
+
+def remembered(recipe: str | None, work: Callable[[], T]) -> T:
+    """What `work` finds out by tracing, such as the shapes of a state, kept like a program."""
+    if recipe is None:
+        return work()
+    key = _key("facts", recipe)
+    if key not in _in_memory and (data := cache.load(key)):
+        _keep(key, pickle.loads(data))
+    elif key not in _in_memory:
+        cache.save(key, pickle.dumps(_keep(key, work())))
+    return _keep(key, _in_memory[key])
 
 
 def forget() -> None:

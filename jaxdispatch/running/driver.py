@@ -5,7 +5,6 @@ counted from 1, gets fold_in(that, t). So a run does not depend on its batch, it
 where the chunks end.
 """
 
-from collections.abc import Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,13 +14,19 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxdispatch.algorithms.parts.contract import Algorithm, Init, State, Step
+from jaxdispatch.algorithms.parts.contract import (
+    Algorithm,
+    Init,
+    State,
+    Step,
+    best_of,
+    strongly_typed,
+)
 from jaxdispatch.constraints.evaluation import Best
 from jaxdispatch.core.fast import choose
 from jaxdispatch.core.forms import Form
 from jaxdispatch.core.random import fold_in
 from jaxdispatch.core.settings import changed
-from jaxdispatch.model.errors import InputError
 from jaxdispatch.model.problem import Problem
 
 LONGEST_CHUNK: dict[Form, int] = {"cpu": 1024, "gpu": 50}
@@ -60,7 +65,7 @@ def start(shared: Shared, lanes: Lanes, form: Form) -> Carry:
 
     def one(lane: Lanes) -> Carry:
         init, _ = _bound(shared, lane)
-        state = jax.tree.map(_strongly_typed, init(fold_in(lane.key, jnp.uint32(0))))
+        state = jax.tree.map(strongly_typed, init(fold_in(lane.key, jnp.uint32(0))))
         best = best_of(state)
         return Carry(state, best if form == "gpu" or shared.budget is not None else None)
 
@@ -117,19 +122,3 @@ def read_snapshots(words: np.ndarray, double: bool) -> tuple[np.ndarray, np.ndar
 def _bound(shared: Shared, lane: Lanes) -> tuple[Init, Step]:
     problem = shared.problem._replace(**lane.problem)
     return changed(shared.algorithm, lane.parameters).bind(problem)
-
-
-def best_of(state: State) -> Best:
-    best = state.get("best") if isinstance(state, Mapping) else getattr(state, "best", None)
-    if not isinstance(best, Best):
-        raise InputError(
-            "an algorithm's state needs a field `best` that holds jd.evaluate(...).best, "
-            f"but {type(state).__name__} has none"
-        )
-    return best
-
-
-def _strongly_typed(leaf: ArrayLike) -> Array:
-    """A Python number in a user's state would change its type after the first step."""
-    leaf = jnp.asarray(leaf)
-    return leaf.astype(leaf.dtype) if getattr(leaf, "weak_type", False) else leaf

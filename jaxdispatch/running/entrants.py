@@ -3,23 +3,34 @@
 import itertools
 import math
 from bisect import bisect_right
-from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple, TypeVar
 
-import jax
 import numpy as np
 
-from jaxdispatch.algorithms.parts.swarm import is_built_in
-from jaxdispatch.algorithms.presets import DEFAULT_SET, preset
+from jaxdispatch.algorithms.parts.swarm import is_built_in, is_ours
+from jaxdispatch.algorithms.presets import DEFAULT_SET
+from jaxdispatch.constraints.evaluation import evaluations_each
+from jaxdispatch.constraints.own import Own
 from jaxdispatch.core.settings import changed, parameters
-from jaxdispatch.core.specs import write_assignments
-from jaxdispatch.model.errors import InputError, finite, unknown, whole
+from jaxdispatch.core.specs import parse_reference, write_assignments
+from jaxdispatch.model.errors import InputError, finite, mention, unknown, whole
 from jaxdispatch.model.memory import require_room_for_population
 from jaxdispatch.model.problem import Problem
-from jaxdispatch.running.driver import best_of
+from jaxdispatch.outside import checks
+from jaxdispatch.outside.imported import Imported
+from jaxdispatch.outside.loading import as_algorithm
+from jaxdispatch.outside.mistakes import explained
+from jaxdispatch.outside.rehearsal import StandIn, code_digest
+from jaxdispatch.outside.serial import Serial
+from jaxdispatch.running.compiler import remembered
+
+T = TypeVar("T")
 
 MOST_EVALUATIONS = 2**31 - 1
 """A run counts its evaluations in 32 bits."""
+
+Axes = dict[str, list[float]]
 
 
 class Entrant(NamedTuple):
@@ -29,7 +40,12 @@ class Entrant(NamedTuple):
     algorithm: Any
     iterations: int
     budget: int | None
-    axes: dict[str, list[float]]
+    axes: Axes
+    findings: checks.Findings = checks.Findings()
+
+    @property
+    def is_compiled(self) -> bool:
+        return not isinstance(self.algorithm, Serial | Imported)
 
     @property
     def point_count(self) -> int:
@@ -40,27 +56,29 @@ class Entrant(NamedTuple):
         combinations = itertools.product(*self.axes.values())
         return [dict(zip(self.axes, values, strict=True)) for values in combinations]
 
+    def problems(self, by_demand: dict[float, Problem]) -> list[Problem]:
+        """The problem at each of its points."""
+        own = next(iter(by_demand))
+        return [by_demand[point.get("demand", own)] for point in self.points]
 
-def named(algorithms: Any) -> dict[str, Any]:
-    """Names, instances or a dict of them, as instances under distinct names."""
+
+def named(algorithms: Any, more: Iterable[tuple[str, Any]] = ()) -> dict[str, Any]:
+    """Names, instances or a dict of them, and `more` labelled ones, under distinct names."""
     algorithms = DEFAULT_SET if algorithms is None else algorithms
     if isinstance(algorithms, Mapping):
-        pairs = [(str(name), given) for name, given in algorithms.items()]
+        given = list(algorithms.items())
     else:
-        single = isinstance(algorithms, str) or hasattr(algorithms, "bind")
+        single = isinstance(algorithms, str | np.ndarray) or hasattr(algorithms, "bind")
         many = [algorithms] if single or not isinstance(algorithms, Iterable) else algorithms
-        pairs = [(_name(given), given) for given in many]
-    if not pairs:
-        raise InputError("a study needs at least one algorithm")
+        given = [(None, entry) for entry in many]
     found: dict[str, Any] = {}
-    for name, given in pairs:
-        algorithm = preset(given) if isinstance(given, str) else given
-        if isinstance(algorithm, type):
-            raise InputError(f"{algorithm.__name__} is a class; pass {algorithm.__name__}()")
-        if not hasattr(algorithm, "bind"):
-            raise InputError(f"{algorithm!r} is no algorithm: it has no bind(problem)")
+    for label, entry in [*given, *more]:
+        algorithm = as_algorithm(entry)
+        name = _name(entry, algorithm) if label is None else str(label)
         labels = itertools.chain([name], (f"{name} #{n}" for n in itertools.count(2)))
         found[next(label for label in labels if label not in found)] = algorithm
+    if not found:
+        raise InputError("a study needs at least one algorithm")
     return found
 
 
@@ -80,11 +98,12 @@ def with_changes(algorithms: dict[str, Any], changes: dict[str, Any]) -> dict[st
     return found
 
 
-def _name(given: Any) -> str:
+def _name(given: object, algorithm: object) -> str:
     if isinstance(given, str):
-        return given
-    own = getattr(given, "name", None)
-    return str(own or (repr(given) if is_built_in(given) else type(given).__name__))
+        reference = parse_reference(given)
+        return reference.label if reference and reference.file else given
+    own = getattr(algorithm, "name", None)
+    return str(own or (repr(algorithm) if is_built_in(algorithm) else type(algorithm).__name__))
 
 
 def enter(
@@ -98,42 +117,65 @@ def enter(
     """Apply the study's sizes and sweep to each algorithm. `problem` carries the handler."""
     if iterations is not None and evaluations is not None:
         raise InputError("give iterations or evaluations, not both")
-    axes = _axes(sweep, algorithms.values())
+    budget = None if evaluations is None else whole("evaluations", evaluations, 1)
+    axes = _axes(sweep, [a for a in algorithms.values() if not isinstance(a, Imported)])
     entrants = []
     for name, algorithm in algorithms.items():
-        if population is not None:
-            algorithm = changed(algorithm, {"population": whole("population", population, 1)})
-        if isinstance(size := getattr(algorithm, "population", None), int):
-            require_room_for_population(name, size, problem.size)
         own = {axis: axes[axis] for axis in axes if axis in ("demand", *parameters(algorithm))}
-        coefficients = {axis: values for axis, values in own.items() if axis != "demand"}
-        # Each end of the sweep is tried, so that a value out of range is refused at once.
-        changed(algorithm, {axis: min(values) for axis, values in coefficients.items()})
-        highest = changed(algorithm, {axis: max(values) for axis, values in coefficients.items()})
-        budget = None
-        if evaluations is not None:
-            budget = whole("evaluations", evaluations, 1)
-            counted = highest if is_built_in(algorithm) else algorithm
-            length = _affordable(name, counted, problem, budget)
-        elif iterations is not None or hasattr(algorithm, "iterations"):
-            length = whole("iterations", algorithm.iterations if iterations is None else iterations)
+        if isinstance(algorithm, Imported):
+            if "demand" in axes:
+                raise InputError(f"{name} was made for one demand, so the demand cannot be swept")
+            entrants.append(Entrant(name, algorithm.read(problem), 0, None, {}))
+        elif isinstance(algorithm, Serial):
+            if budget is None or budget < evaluations_each(problem):
+                raise InputError(f"{name} is stopped at a budget; give the study evaluations")
+            length = budget // evaluations_each(problem) - 1
+            entrants.append(Entrant(name, algorithm, length, budget, own))
         else:
-            raise InputError(
-                f"{name} has no `iterations`; give the study iterations or evaluations"
-            )
-        if "iterations" in parameters(algorithm):
-            algorithm = changed(algorithm, {"iterations": length})
-        if is_built_in(algorithm):
-            budget = None  # its count is exact
-            if algorithm.evaluations(problem, length) > MOST_EVALUATIONS:
-                raise InputError(f"{name}: a run may spend at most {MOST_EVALUATIONS} evaluations")
-        entrants.append(Entrant(name, algorithm, length, budget, own))
+            if population is not None:
+                algorithm = changed(algorithm, {"population": whole("population", population, 1)})
+            entrants.append(_compiled(name, algorithm, problem, iterations, budget, own))
     return entrants
 
 
-def _axes(
-    sweep: Mapping[str, Iterable[float]], algorithms: Iterable[Any]
-) -> dict[str, list[float]]:
+def _compiled(
+    name: str,
+    algorithm: Any,
+    problem: Problem,
+    iterations: int | None,
+    budget: int | None,
+    axes: Axes,
+) -> Entrant:
+    if isinstance(size := getattr(algorithm, "population", None), int):
+        require_room_for_population(name, size, problem.size)
+    swept = {axis: values for axis, values in axes.items() if axis != "demand"}
+    # Each end of the sweep is tried, so that a value out of range is refused at once.
+    changed(algorithm, {axis: min(values) for axis, values in swept.items()})
+    highest = changed(algorithm, {axis: max(values) for axis, values in swept.items()})
+    if not is_ours(algorithm) or isinstance(problem.handler, Own):
+        checks.require_traceable(name, algorithm, problem, swept)
+
+    if budget is not None:
+        iterations = _affordable(
+            name, highest if is_built_in(algorithm) else algorithm, problem, budget
+        )
+    elif iterations is None and not hasattr(algorithm, "iterations"):
+        raise InputError(f"{name} has no `iterations`; give the study iterations or evaluations")
+    length = whole("iterations", algorithm.iterations if iterations is None else iterations)
+    if "iterations" in parameters(algorithm):
+        algorithm = changed(algorithm, {"iterations": length})
+
+    if not is_built_in(algorithm):
+        findings = _once(name, checks.examine, algorithm, problem, length)
+        for warning in findings.warnings:
+            mention(f"{name}: {warning}")
+        return Entrant(name, algorithm, length, budget, axes, findings)
+    if algorithm.evaluations(problem, length) > MOST_EVALUATIONS:
+        raise InputError(f"{name}: a run may spend at most {MOST_EVALUATIONS} evaluations")
+    return Entrant(name, algorithm, length, budget if algorithm.counts_in_floats else None, axes)
+
+
+def _axes(sweep: Mapping[str, Iterable[float]], algorithms: Iterable[Any]) -> Axes:
     known = [item for algorithm in algorithms for item in parameters(algorithm).items()]
     axes = {}
     for axis, values in sweep.items():
@@ -160,21 +202,19 @@ def _affordable(name: str, algorithm: Any, problem: Problem, budget: int) -> int
             bisect_right(range(budget), budget, key=lambda n: algorithm.evaluations(problem, n)) - 1
         )
     else:
-        first, each = _measured(algorithm, problem)
+        first, each = _once(name, checks.first_spending, algorithm, problem)
         length = (budget - first) // max(each, 1)
     if first > budget:
         raise InputError(f"{name} spends {first} evaluations on its first population alone")
     return length
 
 
-def _measured(algorithm: Any, problem: Problem) -> tuple[int, int]:
-    """What a user's `init` and first `step` spend. The driver stops the count at the budget."""
-
-    @jax.jit
-    def counts(problem: Problem, key: jax.Array) -> list[jax.Array]:
-        init, step = algorithm.bind(problem)
-        state = init(key)
-        return [best_of(s).evaluations for s in (state, step(state, key))]
-
-    first, second = map(int, counts(problem, jax.random.key(0)))
-    return first, second - first
+def _once(name: str, check: Callable[..., T], algorithm: Any, problem: Problem, *more: int) -> T:
+    """A check of a user's algorithm, which is not repeated for the same code, box and length."""
+    with explained(name):
+        digest = code_digest(
+            algorithm, problem._replace(handler=StandIn(evaluations_each(problem)))
+        )
+        box = np.append(problem.lower, problem.upper).tobytes().hex()
+        recipe = f"{check.__name__} {digest} {list(parameters(algorithm))} {more} {box}"
+        return remembered(recipe, lambda: check(algorithm, problem, *more))

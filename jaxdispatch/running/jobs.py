@@ -7,6 +7,7 @@ import jax
 import numpy as np
 
 from jaxdispatch.algorithms.parts.swarm import is_ours
+from jaxdispatch.constraints.own import Own
 from jaxdispatch.core.random import run_keys
 from jaxdispatch.core.settings import parameters
 from jaxdispatch.core.switches import made_alike
@@ -27,10 +28,11 @@ class Job:
     ) -> None:
         """`members` go by their place in the study, and `problems` by their demand."""
         first = next(iter(members.values()))
-        points, own_demand = first.points, next(iter(problems))
+        points = first.points
         self.members, self.runs, self.seed = members, runs, seed
         self.iterations, self.is_ours = first.iterations, is_ours(first.algorithm)
-        self.problems = [problems[point.get("demand", own_demand)] for point in points]
+        self.problems = first.problems(problems)
+        self.has_own_handler = isinstance(self.problems[0].handler, Own)
         self.member_rows = runs * len(points)
         self.rows = self.member_rows * len(members)
         # Without its name, a problem shares its compilation with others of its shape.

@@ -18,7 +18,7 @@ from jaxdispatch.core.forms import Form, in_form
 from jaxdispatch.core.precision import float64
 from jaxdispatch.core.random import is_key
 from jaxdispatch.running import devices, driver
-from jaxdispatch.running.compiler import Compiler, Request, recipe_of
+from jaxdispatch.running.compiler import Compiler, Request, recipe_of, remembered
 from jaxdispatch.running.driver import Carry, Lanes, Shared
 from jaxdispatch.running.jobs import Job
 
@@ -41,7 +41,11 @@ class FlatDriver:
         given = job.shared if job.is_ours else job.shared._replace(algorithm=None)  # type: ignore[arg-type]
         self.shared, self._shared_tree = jax.tree.flatten(given)
         self._job, self._form, self._one_lane = job, form, job.lanes(np.zeros(1, int))
-        self.recipe = recipe_of(given, self._one_lane) + form if job.is_ours else None
+        self.recipe = (
+            recipe_of(given, self._one_lane) + form
+            if job.is_ours and not job.has_own_handler
+            else None
+        )
 
     def state_shapes(self) -> list[tuple[tuple[int, ...], np.dtype]]:
         """The arrays of one run's state."""
@@ -111,7 +115,7 @@ class Program:
         flat = FlatDriver(job, devices.form())
         with float64(double):
             began = time.perf_counter()
-            shapes = compiler.remembered(flat.recipe, flat.state_shapes)
+            shapes = remembered(flat.recipe, flat.state_shapes)
             self._tracing_seconds = time.perf_counter() - began
             state_bytes = sum(math.prod(shape) * dtype.itemsize for shape, dtype in shapes)
             self.layout = devices.layout(job.rows, state_bytes)

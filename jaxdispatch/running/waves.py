@@ -4,15 +4,22 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
+import numpy as np
 
+from jaxdispatch.algorithms.parts.swarm import is_built_in
+from jaxdispatch.model.errors import mention
 from jaxdispatch.model.problem import Problem
-from jaxdispatch.results.records import Outcome, Setup
+from jaxdispatch.outside.checks import false_fitness
+from jaxdispatch.outside.imported import Imported
+from jaxdispatch.results.records import Outcome, Records, Setup, history_marks
+from jaxdispatch.results.result import as_warning
 from jaxdispatch.running import devices
 from jaxdispatch.running.batches import Member, run_batches
 from jaxdispatch.running.compiler import Compiler
-from jaxdispatch.running.entrants import Entrant
+from jaxdispatch.running.entrants import MOST_EVALUATIONS, Entrant
 from jaxdispatch.running.finishing import Finisher
 from jaxdispatch.running.jobs import Job, grouped
+from jaxdispatch.running.on_the_host import run_serially
 from jaxdispatch.running.program import Program
 from jaxdispatch.running.progress import Bar
 from jaxdispatch.saving.folder import Folder, outcome_as_arrays, outcome_from
@@ -38,6 +45,11 @@ class Plan(NamedTuple):
     def journal(self, index: int, share: float = 1.0) -> Journal:
         return Journal(self.folder.unfinished(index) if self.folder else None, self.setup, share)
 
+    def save(self, index: int, outcome: Outcome) -> None:
+        if self.folder:
+            self.folder.save_outcome(index, outcome)
+            self.journal(index).discard()
+
 
 def run_entrants(
     entrants: list[Entrant], plan: Plan, bars: list[Bar], meanwhile: Callable[[], object]
@@ -50,7 +62,8 @@ def run_entrants(
             plan.journal(at).discard()
             bar.advance(1)
     # Saved entrants are grouped too, so that a resumed study has the programs that it began with.
-    groups = grouped(dict(enumerate(entrants)), together=devices.form() == "gpu")
+    compiled = {at: entrant for at, entrant in enumerate(entrants) if entrant.is_compiled}
+    groups = grouped(compiled, together=devices.form() == "gpu")
     unsaved = ({at: e for at, e in group.items() if at not in outcomes} for group in groups)
     jobs = [Job(group, plan.problems, plan.runs, plan.seed) for group in unsaved if group]
     try:
@@ -60,6 +73,10 @@ def run_entrants(
         if "out of memory" in str(error).lower():
             raise MemoryError(str(error)) from None
         raise
+    for at, entrant in enumerate(entrants):
+        if at not in outcomes:
+            outcomes[at] = _on_the_host(entrant, plan, Member(plan.journal(at), bars[at].advance))
+            plan.save(at, outcomes[at])
     return [outcomes[at] for at in range(len(entrants))]
 
 
@@ -83,7 +100,10 @@ def _run_wave(
         places = list(program.job.members)
         members = [Member(plan.journal(at, 1 / len(places)), bars[at].advance) for at in places]
         all_records = run_batches(program, plan.history, members)
-        finished = [finisher(program.job.problems, records) for records in all_records]
+        finished = [
+            _finished(entrant, program.job.problems, records, finisher, plan)
+            for entrant, records in zip(program.job.members.values(), all_records, strict=True)
+        ]
         for at, (journal, _), outcome in zip(places, members, finished, strict=True):
             outcomes[at] = outcome._replace(
                 compile_seconds=compile_seconds / len(places),
@@ -91,11 +111,49 @@ def _run_wave(
                 ran_with_others=len(places) > 1,
                 made_with=journal.made_with,
             )
-        for at, (journal, _) in zip(places, members, strict=True):
-            if plan.folder:
-                plan.folder.save_outcome(at, outcomes[at])
-            journal.discard()
+        for at in places:
+            plan.save(at, outcomes[at])
     return outcomes
+
+
+def _finished(
+    entrant: Entrant, problems: list[Problem], records: Records, finisher: Finisher, plan: Plan
+) -> Outcome:
+    """The priced runs; for a user's algorithm, with the true count and a check of its record."""
+    if is_built_in(entrant.algorithm):
+        return finisher(problems, records)
+    if entrant.findings.true_count:
+        first, each = entrant.findings.true_count
+        true = first + each * history_marks(entrant.iterations, plan.history)
+        records.history_evaluations[:] = np.minimum(true, MOST_EVALUATIONS)
+    warnings = list(false_fitness(problems, records, plan.double))
+    return finisher(problems, records)._replace(notes=_told(entrant, warnings))
+
+
+def _on_the_host(entrant: Entrant, plan: Plan, member: Member) -> Outcome:
+    problems = entrant.problems(plan.problems)
+    if isinstance(entrant.algorithm, Imported):
+        member.report(1)
+        return entrant.algorithm.outcome(entrant.name, problems[0])
+    with Compiler() as compiler:
+        finisher = Finisher(problems[0], True, plan.polished, compiler)
+        finishing = finisher.wait(compiler)
+    records, compiling, warnings = run_serially(
+        entrant, problems, plan.runs, plan.seed, plan.history, member
+    )
+    return finisher(problems, records)._replace(
+        compile_seconds=compiling + finishing,
+        run_seconds=member.journal.seconds - compiling,
+        notes=_told(entrant, warnings),
+        made_with=member.journal.made_with,
+    )
+
+
+def _told(entrant: Entrant, warnings: list[str]) -> list[str]:
+    """Warn now, and give the notes that repeat it under the table."""
+    for warning in warnings:
+        mention(f"{entrant.name}: {warning}")
+    return [as_warning(entrant.name, warning) for warning in warnings]
 
 
 def _in_every_process(found: Outcome | None) -> Outcome | None:

@@ -129,9 +129,8 @@ class Folder:
                 )
 
     def _refuse_other(self, saved: Manifest, wanted: Manifest) -> None:
-        differing = [
-            name for name, v in wanted["settings"].items() if saved["settings"].get(name) != v
-        ]
+        then, now = saved["settings"], wanted["settings"]
+        differing = [name for name in now | then if then.get(name) != now.get(name)]
         parts = ("units", "demand", "arrays")
         if any(saved["problem"][part] != wanted["problem"][part] for part in parts):
             differing.append("problem")
@@ -153,7 +152,7 @@ class Folder:
         )
         version = saved["versions"]["jaxdispatch"]
         if names and version == wanted["versions"]["jaxdispatch"]:
-            return [f"code for {names}, or JAX version"]
+            return [f"code or imported runs for {names}, or JAX version"]
         if names:
             mention(
                 f"{self.path} was saved by jaxdispatch {version}, so an edit to the code of "
@@ -163,15 +162,20 @@ class Folder:
 
 
 def outcome_as_arrays(outcome: Outcome) -> dict[str, Any]:
-    return {**outcome._asdict(), "made_with": json.dumps(outcome.made_with)}
+    return {
+        **outcome._asdict(),
+        "made_with": json.dumps(outcome.made_with),
+        "notes": json.dumps(outcome.notes),
+    }
 
 
 def outcome_from(arrays: dict[str, Any]) -> Outcome:
-    """Version 0.1.0 saved neither `done` nor `made_with`."""
+    """Version 0.1.0 saved none of the fields that have a default, nor `done`."""
     return Outcome(
         **{
             "done": np.ones(arrays["costs"].shape, bool),
             **{name: arrays[name] for name in Outcome._fields if name in arrays},
+            "notes": json.loads(str(arrays.get("notes", "[]"))),
             "made_with": [Setup(*s) for s in json.loads(str(arrays.get("made_with", "[]")))],
         }
     )

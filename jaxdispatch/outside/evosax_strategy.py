@@ -1,0 +1,131 @@
+"""Any evosax strategy as an algorithm. evosax is an optional extra."""
+
+import dataclasses
+import inspect
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxdispatch.algorithms.parts.contract import Init, Step
+from jaxdispatch.algorithms.parts.schedules import progress_of
+from jaxdispatch.algorithms.parts.swarm import first_population
+from jaxdispatch.constraints.evaluation import Best, evaluate
+from jaxdispatch.core.random import stream
+from jaxdispatch.model.errors import InputError, unknown, whole
+from jaxdispatch.model.problem import Problem
+
+SCALE = 0.3
+"""One unit of a strategy's own coordinates, and so its usual first step, as a share of a range."""
+
+
+class _State(NamedTuple):
+    own: Any
+    best: Best
+    iteration: Array
+
+
+def is_evosax(given: object) -> bool:
+    """Whether this is a strategy of evosax, or the class of one."""
+    kind = given if isinstance(given, type) else type(given)
+    from_evosax = any(base.__module__.startswith("evosax.") for base in kind.__mro__)
+    return from_evosax and hasattr(given, "ask")
+
+
+def evosax_named(name: str) -> type:
+    try:
+        from evosax.algorithms import algorithms
+    except ImportError:
+        raise InputError(f'evosax.{name} needs evosax: pip install "evosax>=0.2"') from None
+    by_name = {known.lower(): strategy for known, strategy in algorithms.items()}
+    if name.lower() not in by_name:
+        raise unknown("evosax strategy", name, by_name)
+    return by_name[name.lower()]
+
+
+class Evosax:
+    """A strategy's class or object, searching a box that is centred on 0.
+
+    A population-based strategy is told its candidates as they were repaired. A distribution-based
+    one starts at the best of a uniform first population, and is told its own samples. `options` go
+    to the class, or else replace its default parameters.
+    """
+
+    def __init__(
+        self, strategy: Any, population: int | None = None, iterations: int = 499, **options: Any
+    ) -> None:
+        is_class = isinstance(strategy, type)
+        own = 32 if is_class else strategy.population_size
+        if not is_class and population not in (None, own):
+            raise InputError(
+                f"this evosax object has a population of {own}; pass its class instead"
+            )
+        self.name = f"evosax.{(strategy if is_class else type(strategy)).__name__}"
+        self.population = own if population is None else whole("population", population, 1)
+        self.iterations, self._strategy, self._options = iterations, strategy, options
+
+    def _asdict(self) -> dict[str, Any]:
+        return {"population": self.population, "iterations": self.iterations, **self._options}
+
+    def _replace(self, **changes: Any) -> "Evosax":
+        return Evosax(self._strategy, **(self._asdict() | changes))
+
+    def bind(self, problem: Problem) -> tuple[Init, Step]:
+        with jax.ensure_compile_time_eval():
+            strategy, params = self._built(problem.size)
+        takes = inspect.signature(type(strategy).init).parameters
+        middle, unit = (problem.lower + problem.upper) / 2, SCALE * (problem.upper - problem.lower)
+
+        def inward(p: Array) -> Array:
+            return (p - middle) / jnp.where(unit > 0, unit, 1)
+
+        def init(key: Array) -> _State:
+            first = first_population(problem, self.population, stream(key))
+            start = [inward(first.best.position)]
+            if "population" in takes:
+                start = [inward(first.position), first.fitness]
+            elif "means" in takes:
+                start = [inward(first.position[: strategy.num_populations])]
+            own = jax.tree.map(_widened, strategy.init(key, *start, params))
+            return _State(own, first.best, jnp.int32(0))
+
+        def step(state: _State, key: Array) -> _State:
+            ask_key, tell_key = jax.random.split(key)
+            asked, own = strategy.ask(ask_key, state.own, params)
+            progress = progress_of(state.iteration, self.iterations)
+            new = evaluate(problem, middle + unit * asked, key, state.best, progress=progress)
+            told = inward(new.position) if "population" in takes else asked
+            own = strategy.tell(tell_key, told, new.fitness, own, params)[0]
+            own = jax.tree.map(
+                lambda now, then: jnp.asarray(now).astype(then.dtype), own, state.own
+            )
+            return _State(own, new.best, state.iteration + 1)
+
+        return init, step
+
+    def _built(self, size: int) -> tuple[Any, Any]:
+        strategy, options = self._strategy, dict(self._options)
+        if isinstance(strategy, type):
+            takes = inspect.signature(strategy).parameters
+            edge = 0.5 / SCALE
+            needed = {
+                "num_populations": 2,
+                "sampling_fn": lambda key: jax.random.uniform(key, (size,), float, -edge, edge),
+            }
+            given = {name: value for name, value in needed.items() if name in takes}
+            given |= {name: options.pop(name) for name in takes if name in options}
+            strategy = strategy(population_size=self.population, solution=jnp.zeros(size), **given)
+        if getattr(strategy.solution, "shape", None) != (size,):
+            raise InputError(f"give {self.name} solution=jnp.zeros({size}), or pass its class")
+        names = [field.name for field in dataclasses.fields(strategy.default_params)]
+        for name in options:
+            if name not in names:
+                raise unknown(f"{self.name} parameter", name, names)
+        return strategy, strategy.default_params.replace(**options)
+
+
+def _widened(leaf: Any) -> Array:
+    """An object that was made outside of float64 mode would keep its state in float32."""
+    leaf = jnp.asarray(leaf)
+    return leaf.astype(float) if jnp.issubdtype(leaf.dtype, jnp.floating) else leaf

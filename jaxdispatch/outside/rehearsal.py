@@ -1,0 +1,145 @@
+"""One run of a user's algorithm, watched, to learn what it really evaluates.
+
+A cheap stand-in takes the handler's place. It and `problem.cost` report every call to the host,
+from inside any loop, branch or vmap.
+"""
+
+import dataclasses
+import threading
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxdispatch.algorithms.parts.contract import Algorithm, best_of, strongly_typed
+from jaxdispatch.constraints.evaluation import evaluations_each
+from jaxdispatch.constraints.pricing import Handled
+from jaxdispatch.core.fast import clip
+from jaxdispatch.core.random import Stream, fold_in
+from jaxdispatch.model.problem import Problem
+from jaxdispatch.outside.fingerprint import of_trace
+
+MOST_NUMBERS = 4_000_000
+"""A rehearsal ends once its candidates have held this many numbers."""
+
+_one_at_a_time = threading.Lock()
+_calls: list[tuple[np.ndarray | None, np.ndarray]] = []
+
+
+class Tally(NamedTuple):
+    """The evaluations so far: as the record has them, through `evaluate`, and through `cost`."""
+
+    recorded: int
+    evaluated: int
+    priced: int
+    only_nan: bool
+
+    @property
+    def spent(self) -> int:
+        return max(self.recorded, self.evaluated + self.priced)
+
+
+def _reported(candidates: Array | None, position: Array) -> Array:
+    """`position`, after the host has seen it. What is never used is never reported."""
+
+    kind = position.dtype
+
+    # They travel as bytes: a callback's thread is outside float64 mode, and would round them.
+    def note(*given: Array | None) -> np.ndarray:
+        candidates, position = (
+            None if x is None else np.array(x).view(kind)[..., 0] for x in given
+        )
+        assert position is not None
+        _calls.append((candidates, position))
+        return np.zeros(position.shape, np.int8)
+
+    seen = jax.lax.stop_gradient((candidates, position))
+    as_bytes = jax.tree.map(lambda x: jax.lax.bitcast_convert_type(x, np.uint8), seen)
+    like = jax.ShapeDtypeStruct(position.shape, np.int8)
+    return position + jax.pure_callback(note, like, *as_bytes, vmap_method="broadcast_all")
+
+
+class _Watched(Problem):
+    def unit_costs(self, dispatch: Array) -> Array:
+        return Problem.unit_costs(self, _reported(None, jnp.asarray(dispatch, float)))
+
+
+@jax.tree_util.register_static
+@dataclasses.dataclass(frozen=True)
+class StandIn:
+    """Clips and prices. It counts as the real handler does, which is no part of a user's code."""
+
+    each: int = 1
+    reports: bool = False
+
+    def __call__(self, problem: Problem, candidates: Array, key: Stream, _: Array) -> Handled:
+        p = clip(candidates, problem.lower, problem.upper)
+        p = _reported(candidates, p) if self.reports else p
+        cost = Problem.unit_costs(problem, p).sum(axis=-1)
+        fitness = cost + problem.cost_ceiling * jnp.abs(problem.residual(p)) / problem.capacity
+        return Handled(p, fitness, cost, jnp.zeros_like(cost))
+
+    def evaluations(self, problem: Problem) -> int:
+        return self.each
+
+
+def code_digest(algorithm: Algorithm, problem: Problem) -> str:
+    """A hash of what an algorithm computes on this problem, with its handler."""
+
+    def one_step(problem: Problem, key: Array) -> object:
+        init, step = algorithm.bind(problem)
+        return best_of(step(init(key), key))
+
+    return of_trace(one_step, problem, jax.random.key(0))
+
+
+def rehearse(algorithm: Algorithm, problem: Problem, steps: int) -> list[Tally]:
+    """The tally after `init`, and after each of up to `steps` steps."""
+    each = evaluations_each(problem)
+    init, step = _programs(algorithm)
+    watched = _Watched(*problem._replace(handler=StandIn(each, reports=True)))
+    tallies, known = [], set[bytes]()
+    evaluated = priced = 0
+    with _one_at_a_time, jax.default_device(jax.local_devices(backend="cpu")[0]):
+        watched = jax.device_put(watched)
+        _calls.clear()
+        state, recorded = init(watched)
+        for t in range(steps + 1):
+            if t:
+                state, recorded = step(watched, state, np.uint32(t))
+            jax.block_until_ready(state)
+            calls, _calls[:] = list(_calls), []
+            given = [c.reshape(-1, problem.size) for c, _ in calls if c is not None]
+            for candidates, positions in calls:
+                # Pricing again what is known already teaches nothing.
+                priced += len(set(_rows(positions)) - known) if candidates is None else 0
+                known.update(_rows(positions))
+            evaluated += each * sum(map(len, given))
+            only_nan = bool(given) and all(np.isnan(rows).any(axis=1).all() for rows in given)
+            tallies.append(Tally(int(recorded), evaluated, priced, only_nan))
+            if t and (evaluated + priced) * problem.size > MOST_NUMBERS:
+                break
+    return tallies
+
+
+def _rows(positions: np.ndarray) -> Iterator[bytes]:
+    return map(np.ndarray.tobytes, positions.reshape(-1, positions.shape[-1]))
+
+
+def _programs(algorithm: Algorithm) -> tuple[Callable[..., Any], Callable[..., Any]]:
+    def counted(state: object) -> tuple[object, Array]:
+        return state, best_of(state).evaluations
+
+    def init(problem: Problem) -> tuple[object, Array]:
+        state = algorithm.bind(problem)[0](jax.random.key(0))
+        return counted(jax.tree.map(strongly_typed, state))
+
+    def step(problem: Problem, state: object, t: Array) -> tuple[object, Array]:
+        return counted(algorithm.bind(problem)[1](state, fold_in(np.zeros(2, np.uint32), t)))
+
+    quickly = partial(jax.jit, compiler_options={"xla_backend_optimization_level": 0})
+    return quickly(init), quickly(step)
