@@ -80,7 +80,9 @@ def examine(algorithm: Algorithm, problem: Problem, iterations: int) -> Findings
     tallies = rehearse(algorithm, problem, min(iterations, MOST_STEPS))
     plain, steps = problem._replace(handler=StandIn()), len(tallies) - 1
     each = (tallies[-1].spent - tallies[0].spent) / max(steps, 1)
-    warnings = [*_miscounts(tallies), *_not_numbers(tallies)]
+    warnings = [*_miscounts(tallies)]
+    if any(tally.only_nan for tally in tallies):  # which may be the stand-in's doing
+        warnings += _not_numbers(rehearse(algorithm, problem, steps, exactly=True))
     spent = round(tallies[0].spent + each * iterations)
     # Frozen draws change every trace, which hides whether a field is used.
     warnings += [*_frozen_draws(algorithm, plain)] or _other_lengths(

@@ -48,8 +48,9 @@ class Evosax:
     """A strategy's class or object, searching a box that is centred on 0.
 
     A population-based strategy is told its candidates as they were repaired. A distribution-based
-    one starts at the best of a uniform first population, and is told its own samples. `options` go
-    to the class, or else replace its default parameters.
+    one starts at the best of a uniform first population, and is told its own samples, each charged
+    for its distance from its repair. `options` go to the class, or else replace its default
+    parameters.
     """
 
     def __init__(
@@ -95,8 +96,11 @@ class Evosax:
             asked, own = strategy.ask(ask_key, state.own, params)
             progress = progress_of(state.iteration, self.iterations)
             new = evaluate(problem, middle + unit * asked, key, state.best, progress=progress)
-            told = inward(new.position) if "population" in takes else asked
-            own = strategy.tell(tell_key, told, new.fitness, own, params)[0]
+            told, fitness = inward(new.position), new.fitness
+            if "population" not in takes:
+                # Without this charge a distribution drifts off, to where all is repaired alike.
+                told, fitness = asked, fitness + fitness.std() * ((asked - told) ** 2).sum(axis=-1)
+            own = strategy.tell(tell_key, told, fitness, own, params)[0]
             own = jax.tree.map(
                 lambda now, then: jnp.asarray(now).astype(then.dtype), own, state.own
             )

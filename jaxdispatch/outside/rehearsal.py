@@ -17,7 +17,8 @@ from jax import Array
 
 from jaxdispatch.algorithms.parts.contract import Algorithm, best_of, strongly_typed
 from jaxdispatch.constraints.evaluation import evaluations_each
-from jaxdispatch.constraints.pricing import Handled
+from jaxdispatch.constraints.pricing import Handled, Method
+from jaxdispatch.constraints.slack import Slack
 from jaxdispatch.core.fast import clip
 from jaxdispatch.core.random import Stream, fold_in
 from jaxdispatch.model.problem import Problem
@@ -75,8 +76,14 @@ class StandIn:
 
     each: int = 1
     reports: bool = False
+    # Repairs in place of the clipping, where that makes a difference.
+    real: Method | None = None
 
-    def __call__(self, problem: Problem, candidates: Array, key: Stream, _: Array) -> Handled:
+    def __call__(
+        self, problem: Problem, candidates: Array, key: Stream, progress: Array
+    ) -> Handled:
+        if self.real:
+            return self.real(problem, _reported(candidates, candidates), key, progress)
         p = clip(candidates, problem.lower, problem.upper)
         p = _reported(candidates, p) if self.reports else p
         cost = Problem.unit_costs(problem, p).sum(axis=-1)
@@ -97,11 +104,14 @@ def code_digest(algorithm: Algorithm, problem: Problem) -> str:
     return of_trace(one_step, problem, jax.random.key(0))
 
 
-def rehearse(algorithm: Algorithm, problem: Problem, steps: int) -> list[Tally]:
-    """The tally after `init`, and after each of up to `steps` steps."""
+def rehearse(
+    algorithm: Algorithm, problem: Problem, steps: int, *, exactly: bool = False
+) -> list[Tally]:
+    """The tally after `init` and each of up to `steps` steps; `exactly` uses the real handler."""
+    real = (problem.handler or Slack()) if exactly else None
     each = evaluations_each(problem)
     init, step = _programs(algorithm)
-    watched = _Watched(*problem._replace(handler=StandIn(each, reports=True)))
+    watched = _Watched(*problem._replace(handler=StandIn(each, True, real)))
     tallies, known = [], set[bytes]()
     evaluated = priced = 0
     with _one_at_a_time, jax.default_device(jax.local_devices(backend="cpu")[0]):

@@ -55,10 +55,11 @@ class Request(NamedTuple):
 
 
 class Pending(NamedTuple):
-    """A program on its way."""
+    """A program on its way, and whether it does linear algebra through LAPACK."""
 
     key: str
     future: Future[Compiled]
+    calls_lapack: bool
 
     def __call__(self, *arguments: Any) -> Any:
         return self.future.result()(*arguments)
@@ -98,7 +99,7 @@ class Compiler(contextlib.AbstractContextManager["Compiler"]):
             else:
                 double = jax.config.values["jax_enable_x64"]
                 future = self._pool.submit(self._compile, key, lowered()[0], options, double, keeps)
-            self._pending[key] = Pending(key, future)
+            self._pending[key] = Pending(key, future, "lapack_" in text)
         self._users[key] += 1
         self._seconds.setdefault(key, []).append(time.perf_counter() - began)
         return self._pending[key]

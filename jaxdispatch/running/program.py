@@ -134,6 +134,9 @@ class Program:
                     once=True
                 )
             )
+        if self._start.calls_lapack or self._advance.calls_lapack:
+            # JAX's LAPACK calls wait for helpers from XLA's pool, and hang if all of it is waiting.
+            self.layout = self.layout._replace(workers=max(self.layout.workers // 2, 1))
 
     def wait(self, compiler: Compiler) -> float:
         """Wait for the compiler, and return the seconds that tracing and compiling took."""

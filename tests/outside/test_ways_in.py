@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import jaxdispatch as jd
+from jaxdispatch.running import devices
+from jaxdispatch.running.program import Program
 from tests.own import EXAMPLES, RandomWalk, Wolves, scipy_de, spread_evenly
 from tests.plain import KNOWN, bundled
 
@@ -227,3 +229,19 @@ def test_given_dispatches_start_the_first_population(problem, name):
 def test_an_algorithm_that_cannot_take_them_says_so(problem):
     with pytest.warns(jd.InputWarning, match="RandomWalk: it makes its own first population"):
         jd.study(problem, RandomWalk(), start=problem.anchor, **SMALL)
+
+
+def test_linear_algebra_leaves_threads_free_for_its_helpers(problem, monkeypatch):
+    """With a batch on every core, a large `eigh`, as in CMA-ES, would hang."""
+
+    class Principal(jd.Optimizer):
+        def propose(self, now, key):
+            return now.position + jnp.linalg.eigh(jnp.cov(now.position.T))[1][:, -1]
+
+    workers, start = [], Program.start
+    monkeypatch.setattr(devices, "cores", lambda: 4)
+    monkeypatch.setattr(
+        Program, "start", lambda p, x: workers.append(p.layout.workers) or start(p, x)
+    )
+    jd.study(problem, [Principal(), "qpso"], iterations=3, **SMALL)
+    assert workers == [2, 4]
