@@ -55,5 +55,8 @@ if __name__ == "__main__":
                 "slack": PENALISED,
             }.items()
         ]
+        # As many moves as the algorithms without breeding make, so at twice their budget.
+        moves = {"deb-qpso:breeding not counted": "deb-qpso"}
+        studies.append(jd.study(jd.load(system), moves, iterations=budget // 20 - 1))
         compare(f"Wu and Yang, Table {table}: {system}", printed, studies)
         draw(f"wu_yang_{system}", studies[0], "median", only=REPOSITIONED)

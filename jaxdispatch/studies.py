@@ -11,6 +11,7 @@ from typing import Any
 import jax
 import jaxlib
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxdispatch.algorithms.earlier import as_saved
 from jaxdispatch.constraints.evaluation import with_constraints
@@ -22,6 +23,7 @@ from jaxdispatch.model.errors import finite, mention, unknown, whole
 from jaxdispatch.model.memory import require_room_for_results
 from jaxdispatch.model.problem import Problem, require_problem
 from jaxdispatch.outside.loading import from_file, takes_starts
+from jaxdispatch.readers.cells.files import PathLike
 from jaxdispatch.readers.runs import as_dispatches
 from jaxdispatch.results.records import Setup
 from jaxdispatch.results.study import Study, assemble
@@ -52,9 +54,9 @@ def study(
     optimum: bool = True,
     time_limit: float = 5.0,
     history: int = 200,
-    out: Any = None,
+    out: PathLike | None = None,
     progress: bool | None = None,
-    start: Any = None,
+    start: ArrayLike | PathLike | None = None,
 ) -> Study:
     """Run each algorithm `runs` times on a problem.
 
@@ -84,7 +86,8 @@ def study(
         raise unknown("precision", str(precision), PRECISIONS)
     runs, seed = whole("runs", runs, 1), whole("seed", seed, 0, 2**53)
     history, time_limit = whole("history", history, 2), finite("the time limit", time_limit, 0)
-    handled, handler = _handled(problem, constraints, start)
+    handled, handler = _handled(problem, constraints)
+    handled = handled._replace(starts=None if start is None else as_dispatches(start, problem))
     first_process = jax.process_index() == 0
     folder = Folder(out) if out is not None and first_process else None
     algorithms, unnamed = _as_saved(named(algorithms), folder)
@@ -123,18 +126,13 @@ def study(
         return assemble(problem, manifest, outcomes, optima())
 
 
-def _handled(problem: Problem, constraints: str | Handler, start: Any) -> tuple[Problem, str]:
-    """The problem with its handler and its first dispatches, and the handler's name."""
-    if (
-        isinstance(constraints, str)
-        and (reference := parse_reference(constraints))
-        and reference.file
-    ):
-        handled, name = with_constraints(problem, from_file(reference)), reference.label
-    else:
-        handled = with_constraints(problem, constraints)
-        name = constraints if isinstance(constraints, str) else handled.handler.name
-    return handled._replace(starts=None if start is None else as_dispatches(start, problem)), name
+def _handled(problem: Problem, constraints: str | Handler) -> tuple[Problem, str]:
+    """The problem with its handler, and the handler's name."""
+    reference = parse_reference(constraints) if isinstance(constraints, str) else None
+    if reference and reference.file:
+        return with_constraints(problem, from_file(reference)), reference.label
+    handled = with_constraints(problem, constraints)
+    return handled, constraints if isinstance(constraints, str) else handled.handler.name
 
 
 def _warnings(entrant: Entrant, problem: Problem) -> list[str]:

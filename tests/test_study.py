@@ -174,6 +174,7 @@ class Forgetful:
         ({"evaluations": 5}, "first population"),
         ({"iterations": 10**9}, "at most"),
         ({"sweep": {"population": [5, 6]}}, "size or a choice"),
+        ({"algorithms": "l-shade", "sweep": {"archive": [1, 2]}}, "size or a choice"),
         ({"sweep": {"demand": [1]}}, "outside the fleet's range"),
         ({"sweep": {"bet": [1]}}, "did you mean 'beta'"),
     ],

@@ -1,6 +1,7 @@
 """The named algorithms: a family and its paper's settings. Listing them imports no JAX."""
 
 import importlib
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from jaxdispatch.core.specs import parse_spec
@@ -28,7 +29,7 @@ FAMILIES = {
 class Preset(NamedTuple):
     family: str
     source: str
-    parameters: dict[str, Any]
+    parameters: Mapping[str, object]
 
 
 _MARIANI, _LEE, _DEEP = "Coelho and Mariani 2008", "Coelho and Lee 2008", "Deep and Bansal"

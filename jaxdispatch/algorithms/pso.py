@@ -1,6 +1,6 @@
 """Particle swarm optimization."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol
 
 import jax.numpy as jnp
 from jax import Array
@@ -27,6 +27,19 @@ from jaxdispatch.core.random import Stream, uniform, uniform_pair
 from jaxdispatch.core.settings import choice, coefficient, count, settings
 from jaxdispatch.core.switches import options_of
 from jaxdispatch.model.problem import Problem
+
+
+class Accelerated(Protocol):
+    """The settings that the PSO families share."""
+
+    @property
+    def population(self) -> int: ...
+    @property
+    def cognitive(self) -> float: ...
+    @property
+    def social(self) -> float: ...
+    @property
+    def speed_limit(self) -> float: ...
 
 
 class Swarm(NamedTuple):
@@ -88,7 +101,7 @@ class PSO(Family):
         return landed(state._replace(chaos=chaos), moved, velocity, best)
 
 
-def first_swarm(pso: Any, problem: Problem, key: Stream) -> Swarm:
+def first_swarm(pso: Accelerated, problem: Problem, key: Stream) -> Swarm:
     """Uniform positions, and uniform velocities within the speed limit."""
     position_key, velocity_key = key.split(2)
     first = first_population(problem, pso.population, position_key)
@@ -98,7 +111,7 @@ def first_swarm(pso: Any, problem: Problem, key: Stream) -> Swarm:
 
 
 def accelerate(
-    pso: Any,
+    pso: Accelerated,
     problem: Problem,
     state: Swarm,
     r1: Array,
@@ -118,7 +131,7 @@ def accelerate(
     return within_range(problem, velocity, pso.speed_limit)
 
 
-def constriction_factor(phi: Array) -> Array:
+def constriction_factor(phi: Array | float) -> Array:
     """Clerc's χ = 2 / |2 − φ − √(φ (φ − 4))|. For φ ≤ 4 the root is imaginary and χ is 1."""
     phi = jnp.maximum(phi, 4.0)
     return 2 / jnp.abs(2 - phi - jnp.sqrt(phi * (phi - 4)))

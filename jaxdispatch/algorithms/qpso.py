@@ -1,6 +1,6 @@
 """Quantum-behaved PSO, in the delta well and in the harmonic well."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -144,13 +144,13 @@ def collapse(
     return centre + beta * jnp.abs(mean_of(personal_best) - position) * jump
 
 
-def _first_swarm(qpso: Any, problem: Problem, key: Stream) -> QuantumSwarm:
+def _first_swarm(qpso: Family, problem: Problem, key: Stream) -> QuantumSwarm:
     first = first_population(problem, qpso.population, key)
     return QuantumSwarm(first.position, points(first), first.best, jnp.int32(0))
 
 
 def _landed(
-    qpso: Any, problem: Problem, state: QuantumSwarm, candidates: Array, key: Stream
+    qpso: Family, problem: Problem, state: QuantumSwarm, candidates: Array, key: Stream
 ) -> QuantumSwarm:
     moved, best = evaluate_at(qpso, problem, state, candidates, key)
     personal_best = better_of(moved, state.personal_best)

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 STUDIES = (
     "sinha40 -a pso -a qpso -a lxpso -a qa-pso -a deb-qpso -a iqea -a de -a valve-search",
+    "sinha40 -a l-shade -a ga -a gwo -a woa -a jaya -a tlbo",
     "gaing15 -a pso-4 -a qpso -a valve-search",
     "park140 -a qpso",
     "sinha13 -a hqpso-5 --precision float32",

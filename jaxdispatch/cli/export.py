@@ -1,16 +1,15 @@
 """`jaxdispatch export`."""
 
-from typing import Any
-
 import click
 
 from jaxdispatch.cli.options import print_path, takes_system
+from jaxdispatch.model.problem import Problem
 
 
 @click.command()
 @takes_system
 @click.argument("folder")
-def export(problem: Any, folder: str) -> int:
+def export(problem: Problem, folder: str) -> int:
     """Write SYSTEM's tables into FOLDER, as a template to edit."""
     from jaxdispatch.readers.export import export as exported
 

@@ -1,10 +1,9 @@
 """`jaxdispatch solve`."""
 
-from typing import Any
-
 import click
 
 from jaxdispatch.cli.options import json_option, print_json, takes_system
+from jaxdispatch.model.problem import Problem
 
 
 @click.command()
@@ -19,7 +18,7 @@ from jaxdispatch.cli.options import json_option, print_json, takes_system
     help="Lambda iteration needs a smooth system.",
 )
 @json_option
-def solve(problem: Any, time_limit: float, method: str, as_json: bool) -> int:
+def solve(problem: Problem, time_limit: float, method: str, as_json: bool) -> int:
     """Find the least cost of SYSTEM, with a proven lower bound."""
     from jaxdispatch.exact.solve import solve as solved
     from jaxdispatch.results.summary import dispatch_table

@@ -4,9 +4,10 @@ import os
 from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
+import numpy as np
 
 from jaxdispatch.algorithms.presets import DEFAULT_SET, PRESETS
 from jaxdispatch.cli.options import json_option, print_json, takes_system
@@ -14,6 +15,10 @@ from jaxdispatch.cli.process import join_cluster, stdout_to_stderr
 from jaxdispatch.constraints.names import HANDLERS
 from jaxdispatch.core.specs import parse_assignments, parse_reference, parse_spec, parse_sweep
 from jaxdispatch.model.errors import InputError
+from jaxdispatch.model.problem import Problem
+
+if TYPE_CHECKING:
+    from jaxdispatch.results.study import Study
 
 COUNT = click.IntRange(min=1)
 
@@ -88,7 +93,7 @@ COUNT = click.IntRange(min=1)
 @click.option("--process-id", type=click.IntRange(min=0), metavar="I", help="This one, from 0.")
 @json_option
 def study(
-    problem: Any,
+    problem: Problem,
     algorithms: tuple[str, ...],
     imports: tuple[str, ...],
     import_tolerance: float,
@@ -139,7 +144,7 @@ def study(
     return 0 if any(result.feasible.any() for result in found) else 1
 
 
-def _read_import(text: str, problem: Any, encoding: str | None) -> tuple[str, Any]:
+def _read_import(text: str, problem: Problem, encoding: str | None) -> tuple[str, np.ndarray]:
     """NAME=FILE, or a file alone, which gives its own name."""
     from jaxdispatch.readers.runs import as_dispatches
 
@@ -152,7 +157,7 @@ def _read_import(text: str, problem: Any, encoding: str | None) -> tuple[str, An
     return name or Path(file).stem, as_dispatches(file, problem, encoding)
 
 
-def _show(found: Any) -> None:
+def _show(found: "Study") -> None:
     from jaxdispatch.results.result import by_demand
     from jaxdispatch.results.summary import cheapest_run, dispatch_table
 

@@ -1,7 +1,7 @@
 """The call through which every algorithm repairs, prices and counts its candidates."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -141,5 +141,5 @@ def record(handled: Handled, best: Best | None, evaluations: Array | int) -> Eva
 
 def evaluations_each(problem: Problem) -> int:
     """How many evaluations of the cost the problem's handler spends on a candidate."""
-    counter: Any = getattr(problem.handler, "evaluations", None)
+    counter = getattr(problem.handler, "evaluations", None)
     return 1 if counter is None else counter(problem)

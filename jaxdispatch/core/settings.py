@@ -89,6 +89,12 @@ def settings(cls: type[T]) -> type[T]:
     return cls
 
 
+def static_fields(holder: object) -> list[str]:
+    """Those of a family's parameters that are built into its compiled program."""
+    fields = dataclasses.fields(holder) if dataclasses.is_dataclass(holder) else ()
+    return [field.name for field in fields if not field.metadata.get("traced", True)]
+
+
 def changed(original: T, changes: dict[str, Any]) -> T:
     """A copy with some parameters replaced, and a clear error for an unknown one."""
     if not changes:

@@ -1,6 +1,7 @@
 """An error in a user's code, told in a few lines: where, what, and the mend."""
 
 import linecache
+import os
 import sysconfig
 import traceback
 from collections.abc import Collection, Iterator
@@ -14,7 +15,7 @@ from jaxdispatch.model.errors import CodeError, InputError
 _LIBRARIES = (
     *(sysconfig.get_path(part) for part in ("stdlib", "purelib", "platlib")),
     str(Path(errors.__file__).parents[1]),
-    str(Path(__file__).parents[1]),
+    str(Path(__file__).parents[1]) + os.sep,
     "<frozen",
     "<string>",
 )

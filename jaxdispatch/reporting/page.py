@@ -6,13 +6,13 @@ import io
 import json
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from jaxdispatch.model.errors import InputError
 from jaxdispatch.model.text import encodable, printable
+from jaxdispatch.readers.cells.files import PathLike
 from jaxdispatch.readers.export import csv_bytes
 from jaxdispatch.reporting.files import ReportFiles
 from jaxdispatch.reporting.latex import latex_table
@@ -37,7 +37,7 @@ summary { cursor: pointer; margin-top: 1rem; } pre { white-space: pre-wrap; }
 """
 
 
-def report(studies: Study | Sequence[Study], folder: Any) -> Path:
+def report(studies: Study | Sequence[Study], folder: PathLike) -> Path:
     """Write `report.html` into a folder, with CSV and LaTeX tables and SVG and PDF figures.
 
     Several studies, or a sweep over demands, also get Friedman ranks. Returns the page's path.

@@ -8,18 +8,18 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from jaxdispatch.algorithms.parts.swarm import is_built_in, is_ours
+from jaxdispatch.algorithms.parts.swarm import is_built_in, is_ours, require_room_for_starts
 from jaxdispatch.algorithms.presets import DEFAULT_SET
 from jaxdispatch.constraints.evaluation import evaluations_each
 from jaxdispatch.constraints.own import Own
-from jaxdispatch.core.settings import changed, parameters
+from jaxdispatch.core.settings import changed, parameters, static_fields
 from jaxdispatch.core.specs import parse_reference, write_assignments
 from jaxdispatch.model.errors import InputError, finite, mention, unknown, whole
 from jaxdispatch.model.memory import require_room_for_population
 from jaxdispatch.model.problem import Problem
 from jaxdispatch.outside import checks
 from jaxdispatch.outside.imported import Imported
-from jaxdispatch.outside.loading import as_algorithm
+from jaxdispatch.outside.loading import as_algorithm, takes_starts
 from jaxdispatch.outside.mistakes import explained
 from jaxdispatch.outside.rehearsal import StandIn, code_digest
 from jaxdispatch.outside.serial import Serial
@@ -146,8 +146,11 @@ def _compiled(
     budget: int | None,
     axes: Axes,
 ) -> Entrant:
-    if isinstance(size := getattr(algorithm, "population", None), int):
+    size = getattr(algorithm, "population", None)
+    if isinstance(size, int) and size:
         require_room_for_population(name, size, problem.size)
+        if takes_starts(algorithm):
+            require_room_for_starts(problem, size)
     swept = {axis: values for axis, values in axes.items() if axis != "demand"}
     # Each end of the sweep is tried, so that a value out of range is refused at once.
     changed(algorithm, {axis: min(values) for axis, values in swept.items()})
@@ -175,14 +178,15 @@ def _compiled(
     return Entrant(name, algorithm, length, budget if algorithm.counts_in_floats else None, axes)
 
 
-def _axes(sweep: Mapping[str, Iterable[float]], algorithms: Iterable[Any]) -> Axes:
+def _axes(sweep: Mapping[str, Iterable[float]], algorithms: list[Any]) -> Axes:
+    static = {name for algorithm in algorithms for name in static_fields(algorithm)}
     known = [item for algorithm in algorithms for item in parameters(algorithm).items()]
     axes = {}
     for axis, values in sweep.items():
         present = [value for name, value in known if name == axis]
         if axis != "demand" and not present:
             raise unknown("coefficient to sweep", axis, dict.fromkeys(["demand", *dict(known)]))
-        if any(isinstance(value, int | str) for value in present):
+        if axis in static or any(isinstance(value, int | str) for value in present):
             raise InputError(
                 f"{axis} is a size or a choice, which one compilation cannot vary; "
                 "list the algorithm once for each value instead"

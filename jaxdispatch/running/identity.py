@@ -24,11 +24,10 @@ from jaxdispatch.running.entrants import Entrant
 def describe(entrant: Entrant, constraints: str, without: Collection[str] = ()) -> dict[str, Any]:
     """The entrant as JSON, `without` some parameters."""
     algorithm = entrant.algorithm
-    imported = (
-        {"runs": len(algorithm.dispatches), "constraints": IMPORTED}
-        if isinstance(algorithm, Imported)
-        else {}
-    )
+    imported = {}
+    if isinstance(algorithm, Imported):
+        runs, checksum = len(algorithm.dispatches), short_hash(algorithm.dispatches.tobytes())
+        imported = {"runs": runs, "checksum": checksum, "constraints": IMPORTED}
     return {
         "name": entrant.name,
         "family": type(algorithm).__qualname__,
@@ -45,10 +44,10 @@ def describe(entrant: Entrant, constraints: str, without: Collection[str] = ()) 
 
 
 def fingerprint(entrant: Entrant, problem: Problem) -> str | None:
-    """A hash of the user's code or runs in an entrant; None if it is all ours."""
+    """A hash of the user's code in an entrant, if it has any."""
     algorithm, own_handler = entrant.algorithm, isinstance(problem.handler, Own)
     if isinstance(algorithm, Imported):
-        return short_hash(algorithm.dispatches.tobytes())
+        return None
     if isinstance(algorithm, Serial):
         handler = code_digest(preset("de"), problem) if own_handler else ""
         return of_function(algorithm.function) + handler

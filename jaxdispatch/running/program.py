@@ -23,6 +23,7 @@ from jaxdispatch.running.driver import Carry, Lanes, Shared
 from jaxdispatch.running.jobs import Job
 
 Leaves = list[Any]
+"""Arrays on the host or on the devices, or their shapes."""
 
 
 class Chunk(NamedTuple):

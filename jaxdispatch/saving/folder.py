@@ -57,9 +57,7 @@ class Folder:
         self._refuse_strangers()
         with held(self.path):
             if self.begun:
-                saved = self.manifest()
-                self._refuse_other(saved, manifest)
-                manifest = saved
+                manifest = self._resumed(manifest)
             else:
                 storage.write_json(self.path / "study.json", manifest)
             storage.remove_leftovers(self.path, _OUR_FILES)
@@ -128,6 +126,25 @@ class Folder:
                     "choose another folder"
                 )
 
+    def _resumed(self, wanted: Manifest) -> Manifest:
+        """The saved manifest. Code that has made no run yet may have been mended since."""
+        saved = self.manifest()
+        programs = [
+            then if self._has_runs(index) else now
+            for index, (then, now) in enumerate(
+                zip(saved["programs"], wanted["programs"], strict=False)
+            )
+        ]
+        mended = {**saved, "programs": programs}
+        self._refuse_other(mended, wanted)
+        if mended != saved:
+            mended["warnings"] = wanted["warnings"]
+            storage.write_json(self.path / "study.json", mended)
+        return mended
+
+    def _has_runs(self, index: int) -> bool:
+        return (self.path / f"results-{index}.npz").exists() or self.unfinished(index).exists()
+
     def _refuse_other(self, saved: Manifest, wanted: Manifest) -> None:
         then, now = saved["settings"], wanted["settings"]
         differing = [name for name in now | then if then.get(name) != now.get(name)]
@@ -152,7 +169,7 @@ class Folder:
         )
         version = saved["versions"]["jaxdispatch"]
         if names and version == wanted["versions"]["jaxdispatch"]:
-            return [f"code or imported runs for {names}, or JAX version"]
+            return [f"code for {names}, or JAX version"]
         if names:
             mention(
                 f"{self.path} was saved by jaxdispatch {version}, so an edit to the code of "

@@ -132,6 +132,15 @@ def test_numpy_optimizers_are_stopped_at_the_budget_and_saved(tmp_path):
         jd.study(problem, {"greedy": scipy_de, "scipy_de": scipy_de}, out=tmp_path, **options)
 
 
+def test_code_that_failed_before_its_first_run_can_be_mended_in_the_same_folder(problem, tmp_path):
+    options = {**SMALL, "evaluations": 100, "out": tmp_path}
+    with pytest.raises(jd.InputError, match=r"takes \(13,\)"):
+        jd.study(problem, {"mine": lambda objective, seed: objective([1])}, **options)
+    assert jd.study(problem, {"mine": greedy}, **options)[0].evaluations == 100
+    with pytest.raises(jd.InputError, match="different code for mine"):
+        jd.study(problem, {"mine": scipy_de}, **options)
+
+
 def test_a_numpy_optimizer_that_stops_early_or_proposes_nan(problem):
     def brief(objective, seed):
         objective(np.full((5, 13), np.nan))
@@ -211,7 +220,7 @@ def test_imported_runs_are_audited_saved_and_reported(command, tmp_path, problem
     code, out, _ = command("audit", "sinha13", tmp_path / "runs.csv", "--claimed-cost", 17963.83)
     assert code == 1 and "3 of 4 runs are feasible" in out and "matches" in out
     np.savetxt(tmp_path / "runs.csv", runs[::-1], delimiter=",")
-    assert "different code or imported runs" in command(*arguments)[2]
+    assert "different algorithms" in command(*arguments)[2]
     loose = jd.study(problem, {"a": jd.Imported(runs, tolerance=2, evaluations=9)}, optimum=False)
     assert loose[0].feasible.all() and jd.plot_convergence(loose).axes[0].lines
 

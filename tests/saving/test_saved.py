@@ -113,7 +113,7 @@ def test_an_edit_to_an_array_that_an_inner_jit_captures_is_noticed(tmp_path):
         folder = tmp_path / kind.__name__
         first = run(folder, weighted(kind.zeros(13)))
         assert run(folder, weighted(kind.zeros(13))).to_dict() == first.to_dict()
-        with pytest.raises(jd.InputError, match=r"different code .* for Walk"):
+        with pytest.raises(jd.InputError, match="different code for Walk"):
             run(folder, weighted(kind.arange(13.0)))
 
 

@@ -1,18 +1,19 @@
 """A gradient polish for any algorithm's results."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxdispatch.algorithms.parts.stops import local_curve, nearest_stop
 from jaxdispatch.constraints.balance import imbalance
-from jaxdispatch.constraints.pricing import band_around, ranked
+from jaxdispatch.constraints.pricing import Handled, band_around, ranked
 from jaxdispatch.constraints.repair import finish
 from jaxdispatch.constraints.slack import slack_from
 from jaxdispatch.core.fast import choose, clip
 from jaxdispatch.model.problem import Problem
+
+Descent = tuple[Array, object, Handled]
+"""The dispatches, Adam's moments, and the best so far."""
 
 STEPS = 600
 EVALUATIONS = 2 * STEPS
@@ -31,7 +32,7 @@ def polish(problem: Problem, dispatches: Array) -> Array:
     adam = optax.adam(optax.polynomial_schedule(1e-2, 0.0, 4, STEPS), b1=0.7, b2=0.9)
     low, high = band_around(problem, dispatches)
 
-    def step(carry: Any, _: None) -> tuple[Any, None]:
+    def step(carry: Descent, _: None) -> tuple[Descent, None]:
         p, moments, best = carry
         slack = jnp.argmax(jnp.abs(nearest_stop(local_curve(problem, p), p) - p), axis=-1)
         gradient, share = jax.grad(lambda p: problem.cost(p).sum())(p), problem.delivered_share(p)

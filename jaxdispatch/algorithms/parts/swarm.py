@@ -94,12 +94,16 @@ def with_starts(problem: Problem, candidates: Array) -> Array:
     """A first population that begins with the study's given dispatches, if it has any."""
     if problem.starts is None:
         return candidates
-    if len(problem.starts) > len(candidates):
+    require_room_for_starts(problem, len(candidates))
+    return jnp.concatenate([problem.starts, candidates[len(problem.starts) :]])
+
+
+def require_room_for_starts(problem: Problem, population: int) -> None:
+    if problem.starts is not None and len(problem.starts) > population:
         raise InputError(
             f"{len(problem.starts)} dispatches to start from do not fit into a population of "
-            f"{len(candidates)}"
+            f"{population}"
         )
-    return jnp.concatenate([problem.starts, candidates[len(problem.starts) :]])
 
 
 def first_generation(problem: Problem, size: int, key: Stream) -> Generation:
