@@ -65,8 +65,8 @@ def share(
     first, second = stored([jnp.where(bracketed, end[0], guess) for end in (below, above)])
     mixed = outputs(first) + part[:, None] * (outputs(second) - outputs(first))
     # A price beyond every unit's range would strand the next search.
-    cheapest = jnp.where(joins, (low - base) / response, jnp.inf).min(axis=-1)
-    dearest = jnp.where(joins, (high - base) / response, -jnp.inf).max(axis=-1)
+    cheapest = stored(jnp.where(joins, (low - base) / response, jnp.inf)).min(axis=-1)
+    dearest = stored(jnp.where(joins, (high - base) / response, -jnp.inf)).max(axis=-1)
     found = jnp.where(
         cheapest <= dearest, clip(first + part * (second - first), cheapest, dearest), price
     )
