@@ -38,6 +38,7 @@ def test_runs_do_not_depend_on_the_count_the_chunks_or_the_history(problem, monk
     assert not jax.config.jax_enable_x64
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not Path("/proc/self/maps").exists(), reason="a limit of Linux")
 def test_compiled_programs_do_not_pile_up(python):
     script = """
@@ -59,6 +60,7 @@ def test_history_is_thinned():
         assert len(marks) <= points and (marks[0], marks[-1]) == (0, iterations)
 
 
+@pytest.mark.slow
 def test_one_budget_for_all(problem):
     names = ["qpso", "lxpso", "deb-qpso", "valve-search", RandomWalk()]
     level = jd.study(problem, names, runs=2, population=8, evaluations=2000, optimum=False)

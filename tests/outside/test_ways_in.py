@@ -196,6 +196,7 @@ def test_evosax_by_name_class_and_object(problem):
             jd.study(problem, name, **SMALL)
 
 
+@pytest.mark.slow
 def test_imported_runs_are_audited_saved_and_reported(command, tmp_path, problem):
     best = jd.solve(problem).dispatch.round(4)
     runs = np.array([best, problem.anchor, best - 0.1, best])

@@ -109,6 +109,7 @@ def test_what_is_no_character_breaks_no_file(tmp_path):
     assert "bü\ufffd" in (tmp_path / "summary.csv").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_a_report_replaces_only_what_a_report_wrote(folder, tmp_path):
     shutil.copytree(folder, tmp_path, dirs_exist_ok=True)
     (tmp_path / "summary.tex").write_text("edited")

@@ -38,6 +38,7 @@ def in_a_new_process(algorithm="qpso", system="sinha13", **options):
     return jd.study(jd.load(system), algorithm, **{**SMALL, **options})[0].dispatches.tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "family",
     [[f"pso-{n}" for n in range(1, 9)], [f"hqpso-{n}" for n in range(1, 6)], ["qea", "iqea"]],
@@ -112,6 +113,7 @@ class ReadsAGlobal(RandomWalk):
         return RandomWalk(spread=SPREAD.copy()).bind(problem)
 
 
+@pytest.mark.slow
 def test_a_user_s_code_is_cached_by_what_it_computes(folder, compiled, monkeypatch):
     def schedule(completed):
         return jnp.asarray(SPREAD.copy())[completed % 13] + 0.5

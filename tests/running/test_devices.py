@@ -51,6 +51,7 @@ def test_four_devices_give_the_same_runs(python, on_one_device):
     assert found["device"] == "4 × cpu" and found["results"][0]["dispatches"] == on_one_device
 
 
+@pytest.mark.slow
 def test_two_processes_give_the_same_runs(python, on_one_device, tmp_path):
     for _ in ("fresh", "already saved"):
         with socket.socket() as probe:

@@ -56,6 +56,7 @@ def test_presets_and_sweep_points_fill_one_batch_and_say_so(monkeypatch):
     assert [devices.even_groups(100, most) for most in (5000, 99, 30, 0)] == [100, 50, 25, 1]
 
 
+@pytest.mark.slow
 def test_a_budget_ends_a_user_s_run_midway_through_a_chunk(monkeypatch):
     options = {"runs": 2, "evaluations": 500, "optimum": False}
     ((usual, other),) = in_both_forms(monkeypatch, jd.load("sinha13"), RandomWalk(), **options)

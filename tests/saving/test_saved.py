@@ -76,6 +76,7 @@ def test_other_settings_never_touch_a_folder(tmp_path, other):
     assert contents(tmp_path) == before
 
 
+@pytest.mark.slow
 def test_an_edited_schedule_or_algorithm_does_not_resume(tmp_path):
     def scheduled(end):
         return {"mine": jd.QPSO(beta=optax.linear_schedule(0.9, end, 40))}
@@ -94,6 +95,7 @@ def test_an_edited_schedule_or_algorithm_does_not_resume(tmp_path):
             run(folder, make(0.4))
 
 
+@pytest.mark.slow
 def test_an_edit_to_an_array_that_an_inner_jit_captures_is_noticed(tmp_path):
     def weighted(weights):
         class Walk(RandomWalk):
