@@ -87,4 +87,4 @@ def violation(problem: Problem, p: Array) -> Array:
 def ranked(problem: Problem, p: Array, miss: Array, cost: Array | None = None) -> Handled:
     """Feasible candidates by their cost, and behind all of them the others by their miss."""
     cost = total_cost(problem, p) if cost is None else cost
-    return Handled(p, jnp.where(miss > 0, problem.cost_ceiling * (2 + miss), cost), cost, miss)
+    return Handled(p, jnp.where(miss > 0, problem.cost_ceiling() * (2 + miss), cost), cost, miss)

@@ -45,7 +45,7 @@ class Search:
         self.problem, self.deadline = problem, deadline
         self.pieces = all_pieces(problem)
         self.dispatch: np.ndarray | None = None
-        self.cost = 2 * float(problem.cost_ceiling)
+        self.cost = 2 * float(problem.cost_ceiling())
         self.closed_bound = math.inf
         self.nodes = 0
         self.order = itertools.count(0, -1)

@@ -86,7 +86,7 @@ def solve(problem: Problem, *, time_limit: float = 60.0, method: str = METHODS[0
         bound = search.run()
         dispatch = search.dispatch
     if dispatch is None:
-        proven = bound > problem.cost_ceiling
+        proven = bound > problem.cost_ceiling()
         status, seconds = "infeasible" if proven else "unknown", time.perf_counter() - started
         return Solution(
             status, None, None if proven else bound, None, None, None, seconds, search.nodes

@@ -41,7 +41,7 @@ def build_problem(
         anchor=band_low[0],
         anchored=np.False_,
         capacity=largest.sum(),
-        cost_ceiling=_cost_ceiling(curves, largest),
+        ceiling=_cost_ceiling(curves, largest),
         text={Labels(tuple(unit.name for unit in units), name, caveat, tuple(lines)): None},
     )
     return problem.with_demand(demand)

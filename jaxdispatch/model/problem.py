@@ -52,7 +52,7 @@ class Problem(NamedTuple):
     anchored: Array
     # Scales: the sum of the units' largest outputs, and more than any dispatch can cost.
     capacity: Array
-    cost_ceiling: Array
+    ceiling: Array
     # A dict's keys are static to JAX and None is no leaf, so this carries text through jit.
     text: dict[Labels, None]
     # The constraint handler that `evaluate` applies; None is the default one.
@@ -128,6 +128,10 @@ class Problem(NamedTuple):
     def for_search(self) -> "Problem":
         """The same problem without the lines that cannot bind."""
         return self._replace(network=self.tight_lines)
+
+    def cost_ceiling(self) -> Array:
+        """A number that no dispatch within the limits costs more than, in absolute value."""
+        return self.ceiling
 
     def with_demand(self, demand: float) -> "Problem":
         """The same fleet at another demand in MW. A case's bus loads scale in proportion."""

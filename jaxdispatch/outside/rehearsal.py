@@ -87,7 +87,7 @@ class StandIn:
         p = clip(candidates, problem.lower, problem.upper)
         p = _reported(candidates, p) if self.reports else p
         cost = Problem.unit_costs(problem, p).sum(axis=-1)
-        fitness = cost + problem.cost_ceiling * jnp.abs(problem.residual(p)) / problem.capacity
+        fitness = cost + problem.cost_ceiling() * jnp.abs(problem.residual(p)) / problem.capacity
         return Handled(p, fitness, cost, jnp.zeros_like(cost))
 
     def evaluations(self, problem: Problem) -> int:
